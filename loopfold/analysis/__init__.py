@@ -1,0 +1,1 @@
+"""Judging diagrams and logs: linear analysis, margins and inspection. Internal."""

@@ -1,0 +1,1 @@
+"""From a log to an Internal Behavior Controller. Internal."""

@@ -1,0 +1,1 @@
+"""The step program as C99 and as an FMU. Internal."""

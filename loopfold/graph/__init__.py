@@ -1,0 +1,1 @@
+"""The diagram file and its NetworkX graph: subsystems, widths and checks. Internal."""

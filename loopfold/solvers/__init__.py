@@ -1,0 +1,1 @@
+"""The scheduler, algebraic loops, and the ways to run a diagram. Internal."""

@@ -1,0 +1,39 @@
+import os
+from pathlib import Path
+
+# Test workers already use every core, and threaded BLAS would only fight them.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def logs():
+    """The folder of measured plant logs, which belong to other people and do not ship."""
+    if not os.environ.get("LOOPFOLD_LOGS"):
+        pytest.skip("LOOPFOLD_LOGS is not set")
+    return Path(os.environ["LOOPFOLD_LOGS"]).resolve()
+
+
+@pytest.fixture(scope="session")
+def cases():
+    """The paper's loops in format 1, with their expected results."""
+    return Path(__file__).parent / "cases"
+
+
+@pytest.fixture
+def cli(capsys):
+    """Call the command in this process: `status, out, err = cli("run", path)`."""
+    from loopfold.cli._main import main
+
+    def call(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return status, *capsys.readouterr()
+
+    return call
