@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from loopfold._arrays import Array
+from loopfold.behavior._inverse import stable_inverse
 from loopfold.behavior._system import LinearSystem
 
 
@@ -33,3 +34,16 @@ class Behavior:
     """100·(1 − ‖y − ŷ‖ / ‖y − mean y‖) in free run, averaged over the outputs."""
     operating_point: OperatingPoint
     warnings: tuple[str, ...] = ()
+    alternatives: tuple[LinearSystem, ...] = ()
+    """Other plants that the record makes plausible. Exact data allows none."""
+
+    def inverse(self, *, approximate: bool = False) -> LinearSystem:
+        """The inverse predictor: from y up to sample k, it gives u(k − L).
+
+        The exact inverse is refused when a zero makes it unstable. The approximate one always is stable.
+        """
+        if approximate:
+            from loopfold.behavior._approximate import approximate_inverse
+
+            return approximate_inverse(self.system)
+        return stable_inverse(self.system)
