@@ -1,0 +1,91 @@
+"""Least squares over stacked experiments, each with a start of its own, and the descent built on it."""
+
+from collections.abc import Callable
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from loopfold._arrays import Array
+
+RIDGE = 1e-14
+"""Added to a Gram matrix of unit diagonal, so that columns which repeat each other do no harm."""
+LONGEST_STEP = 1.5
+"""The most that a parameter moves at once. Most are logarithms."""
+
+
+class Span:
+    """The space of some columns, indexed by experiment, column and sample."""
+
+    def __init__(self, columns: Array, *, shared: bool) -> None:
+        """With `shared`, one set of weights serves all experiments; without, each has its own."""
+        self.columns, self.shared = columns, shared
+        gram = self._products(columns)
+        size = np.sqrt(np.diagonal(gram, axis1=1, axis2=2))[:, np.newaxis] + 1e-150
+        scale = size * size.mT
+        self._gram, self._size = gram / scale + RIDGE * np.eye(columns.shape[1]), size.mT
+
+    def split(self, signals: Array) -> tuple[Array, Array]:
+        """The weights that come nearest to each of `signals`, and what they leave."""
+        if not self.columns.shape[1]:
+            return np.zeros((1, signals.shape[1], 0)), signals
+        weights = (np.linalg.solve(self._gram, self._products(signals) / self._size) / self._size).mT
+        left = weights @ self.columns
+        return weights, np.subtract(signals, left, out=left)
+
+    def solve(self, signals: Array) -> tuple[Array, Array]:
+        """As `split`, with a second pass to win back the digits that the Gram matrix loses."""
+        weights, left = self.split(signals)
+        correction, left = self.split(left)
+        return weights + correction, left
+
+    def _products(self, signals: Array) -> Array:
+        products = self.columns @ signals.mT
+        return products.sum(axis=0, keepdims=True) if self.shared else products
+
+
+class Trial(Protocol):
+    @property
+    def loss(self) -> float:
+        """The mean square of the residual."""
+
+    @property
+    def count(self) -> int:
+        """The number of samples in the residual."""
+
+
+T = TypeVar("T", bound=Trial)
+
+
+def descend(
+    trial: T, linearise: Callable[[T], tuple[Array, Array]], move: Callable[[T, Array], T], steps: int
+) -> T:
+    """Levenberg's method. `linearise` gives JᵀJ and Jᵀ·residual, and `move` tries a step."""
+    damping = 1e-4
+    for _ in range(steps):
+        curvature, slope = linearise(trial)
+        if not len(slope):
+            break
+        energy = trial.loss * trial.count
+        values, vectors = np.linalg.eigh(curvature / energy)
+        values, along = np.maximum(values, 0.0), vectors.T @ slope / energy
+        # A gain far below what one parameter wins from pure noise is not worth another step.
+        enough = max(0.05 / trial.count, 1e-6)
+        while True:
+            step = along / (values + damping)
+            if not step @ (2 * along - values * step) > enough:
+                return trial
+            if np.abs(vectors @ step).max() > LONGEST_STEP:
+                damping *= 3
+            elif (moved := move(trial, vectors @ step)).loss < trial.loss:
+                break
+            else:
+                damping = max(damping * 8, float(step**2 @ values / (step @ step)) / 4)
+        gain, trial, damping = 1 - moved.loss / trial.loss, moved, max(damping / 6, 1e-7)
+        if gain < enough:
+            break
+    return trial
+
+
+def gram(left: Array, right: Array) -> Array:
+    """Inner products of columns, summed over the experiments."""
+    return np.asarray((left @ right.mT).sum(axis=0))

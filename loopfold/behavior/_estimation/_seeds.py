@@ -1,0 +1,96 @@
+"""Starting points for the descent, found by linear algebra alone: they have no local minima to fall into."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
+
+from loopfold._arrays import Array
+from loopfold.behavior._estimation._fit import Problem, Regressors
+from loopfold.behavior._estimation._model import Model
+from loopfold.behavior._estimation._poles import Poles, roots_of
+from loopfold.behavior._estimation._record import delayed
+from loopfold.behavior._estimation._regression import Span, gram
+
+
+def relocated(problem: Problem, model: Model, rounds: int) -> Model:
+    """A model of one branch, with its poles moved by Steiglitz and McBride's iteration.
+
+    Each round filters input and output by the poles so far, and solves a linear equation between them.
+    """
+    for _ in range(rounds):
+        (branch,) = model.branches
+        regressors = Regressors(problem, model)
+        columns = np.concatenate([_echoes(problem, branch.poles), regressors.columns()], axis=1)
+        weights, _ = Span(regressors.prepared(columns), shared=True).solve(
+            regressors.prepared(problem.record.y)
+        )
+        change, drive, readers = branch.poles.realisation()
+        roots = roots_of(change + np.outer(drive, weights[0, 0, : branch.poles.order] @ readers))
+        model = model.with_branch(0, replace(branch, poles=problem.poles(roots)))
+    return model
+
+
+def retimed(problem: Problem, model: Model, *, loose: bool = False) -> Model:
+    """A model of one branch, with each delay in turn set to the best of all that are allowed.
+
+    With `loose`, the output's own past helps to explain it, so the poles need not be right.
+    """
+    if len(problem.delays) == 1:
+        return model
+    for index, path in enumerate(model.paths):
+        (branch,) = model.branches
+        others = Regressors(problem, replace(model, branches=(branch.with_path(index, None),)), skip=0)
+        fixed = others.columns()
+        if loose:
+            fixed = np.concatenate([fixed, _echoes(problem, branch.poles)], axis=1)
+        delay = problem.earliest + int(np.argmax(_explained(others, fixed, others.basis(branch, path))))
+        model = model.with_branch(0, branch.with_path(index, replace(path, delay=delay)))
+    return model
+
+
+def _echoes(problem: Problem, poles: Poles) -> Array:
+    """The output's past, filtered by `poles`."""
+    y = problem.record.y
+    before = y[:, :, :1] * problem.record.offset
+    echoes = delayed(poles.basis((y - before)[:, 0], poles.order), 1)
+    return echoes + before * poles.gains[:-1, np.newaxis]
+
+
+def _explained(regressors: Regressors, fixed: Array, moving: Array) -> Array:
+    """For each allowed delay of the `moving` columns, the energy that they explain beyond the `fixed` ones."""
+    problem = regressors.problem
+    record, delays = problem.record, np.array(problem.delays)
+    span = Span(regressors.prepared(fixed), shared=True)
+    target = span.solve(regressors.prepared(record.y))[1]
+    moving = problem.noise.whiten(np.pad(moving, ((0, 0), (0, 0), (problem.noise.order, 0))))
+    moving = _orthonormal(moving[..., problem.noise.order :], shared=True)
+    length = next_fast_len(record.width + int(delays[-1]), real=True)
+    spectrum = rfft(moving, length).conj()[:, :, np.newaxis]
+
+    def correlations(signals: Array) -> Array:
+        """Indexed by experiment, delay, moving column and signal."""
+        lagged = irfft(spectrum * rfft(signals, length)[:, np.newaxis], length)
+        return np.moveaxis(lagged[..., delays], -1, 1)
+
+    running = np.cumsum(moving[:, :, np.newaxis] * moving[:, np.newaxis], axis=-1)
+    overlap = sum(
+        each[..., np.maximum(n - 1 - delays, 0)] for each, n in zip(running, record.lengths, strict=True)
+    )
+    shared = correlations(np.concatenate([target, _orthonormal(span.columns, shared=True)], axis=1)).sum(
+        axis=0
+    )
+    own = correlations(_orthonormal(regressors.starts.columns, shared=False))
+    reach, shared = shared[..., :1], shared[..., 1:]
+    left = np.moveaxis(overlap, -1, 0) - shared @ shared.mT - gram(own, own)
+    weights = np.linalg.solve(left + 1e-10 * np.eye(moving.shape[1]), reach)
+    return np.asarray(np.sum(weights * reach, axis=(1, 2)))
+
+
+def _orthonormal(columns: Array, *, shared: bool) -> Array:
+    if not columns.shape[1]:
+        return columns
+    if not shared:
+        return np.linalg.qr(columns.mT).Q.mT * np.any(columns, axis=1, keepdims=True)
+    flat = np.linalg.qr(np.concatenate(list(columns.mT))).Q
+    return flat.reshape(len(columns), columns.shape[2], -1).mT
