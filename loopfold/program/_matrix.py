@@ -1,0 +1,32 @@
+"""A constant matrix times traced scalars: written out when small or sparse, as loops when large."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from loopfold._arrays import Array
+from loopfold.program._scalar import Scalar, total
+
+_WRITTEN_OUT_ENTRIES = 400
+_WRITTEN_OUT_ROW = 8
+
+
+def multiply(matrix: Array, vector: Sequence[Scalar]) -> list[Scalar]:
+    """`matrix @ vector`, in which a zero entry creates no feedthrough."""
+    small = np.count_nonzero(matrix) <= _WRITTEN_OUT_ENTRIES
+    # Reading a state is never feedthrough, so rows over states may keep their zeros and share one operand.
+    only_states = all(scalar.op == "state" for scalar in vector)
+    operands: dict[bytes, tuple[Scalar, ...]] = {}
+    products = []
+    for row in matrix:
+        columns = np.flatnonzero(row)
+        if small or len(columns) <= _WRITTEN_OUT_ROW:
+            products.append(total(float(row[column]) * vector[column] for column in columns.tolist()))
+            continue
+        if only_states:
+            columns = np.arange(len(row))
+        pattern = columns.tobytes()
+        if pattern not in operands:
+            operands[pattern] = tuple(vector[column] for column in columns.tolist())
+        products.append(Scalar("dot", operands[pattern], row[columns]))
+    return products
