@@ -1,0 +1,159 @@
+"""Blocks whose equations are written in the diagram."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import Field, ValidationInfo
+from pydantic_core import CoreSchema, core_schema
+
+from loopfold import _limits
+from loopfold._errors import LoopfoldError, located, suggestion
+from loopfold.blocks._block import Block, Numbers, Signals, as_list
+from loopfold.blocks._clock import Clock
+from loopfold.program._expression import Expression, parse
+from loopfold.program._signal import Operand, Signal, as_signal
+
+
+@dataclass(frozen=True)
+class Formula:
+    """An expression, with the parameters of the diagram that it was written in."""
+
+    expression: Expression
+    parameters: Mapping[str, float]
+
+    def __call__(self, variables: Mapping[str, Operand]) -> Signal:
+        return self.expression({**self.parameters, **variables})
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: Any) -> CoreSchema:
+        text = core_schema.str_schema(coerce_numbers_to_str=True)
+        return core_schema.with_info_after_validator_function(cls._parse, text)
+
+    @staticmethod
+    def _parse(text: str, info: ValidationInfo) -> "Formula | str":
+        try:
+            expression = parse(text)
+        except LoopfoldError as error:
+            raise ValueError(str(error)) from None
+        return text if info.context is None else Formula(expression, info.context.parameters)
+
+
+_Formulas = Formula | Annotated[list[Formula], Field(min_length=1)]
+
+
+class Written(Block, abstract=True):
+    """A block whose ports are the variables of its expressions. A bare signal is its own variable."""
+
+    in_: Signals | dict[str, Signals] = Field({}, alias="in")
+
+    def _wiring(self) -> Mapping[str, list[str]]:
+        ports = self.in_ if isinstance(self.in_, dict) else {name: name for name in as_list(self.in_)}
+        _require_variables(ports, 'Name each input, as in "in": {"x": "y[0]"}.')
+        return {port: as_list(signals) for port, signals in ports.items()}
+
+
+class Function(Written):
+    """The expression `expr` of its inputs, the parameters and the time `t`. A list gives a vector."""
+
+    expr: _Formulas
+
+    def step(self, state: None, u: dict[str, Signal] | None, clock: Clock, /) -> tuple[Signal, None]:
+        variables = {**(u or {}), "t": clock.time}
+        _require_modest([self.expr], variables, 1)
+        return _evaluate(self.expr, variables), None
+
+
+class ODE(Written):
+    """A nonlinear continuous plant, whose inputs are held over each sample.
+
+    `states` gives each state's initial value, and `derivatives` its rate of change. These and `output` are
+    expressions of the states, the inputs, the parameters and `t`. A sample is `substeps` steps of the
+    classical Runge–Kutta method: keep dt/substeps well below the plant's shortest time constant.
+    """
+
+    states: Annotated[dict[str, Numbers], Field(min_length=1)]
+    derivatives: dict[str, _Formulas]
+    output: _Formulas
+    substeps: Annotated[int, Field(ge=1, le=10_000)] = 8
+
+    def start(self) -> tuple[Numbers, ...]:
+        return tuple(value if isinstance(value, list) else [value] for value in self.states.values())
+
+    def step(
+        self, x: tuple[Signal, ...], u: dict[str, Signal] | None, clock: Clock, /
+    ) -> tuple[Signal, tuple[Signal, ...]]:
+        self._require_one_derivative_each(u or {})
+        h, now = clock.period / self.substeps, clock.time
+
+        def variables(x: tuple[Signal, ...], t: Signal) -> dict[str, Signal]:
+            return {**(u or {}), **dict(zip(self.states, x, strict=True)), "t": t}
+
+        def slope(x: tuple[Signal, ...], elapsed: float) -> tuple[Signal, ...]:
+            at = variables(x, now + elapsed)
+            return tuple(self._rate(name, at) for name in self.states)
+
+        _require_modest(self.derivatives.values(), variables(x, now), 4 * self.substeps)
+        y = _evaluate(self.output, variables(x, now))
+        for i in range(self.substeps):
+            k1 = slope(x, i * h)
+            k2 = slope(_moved(x, h / 2, k1), (i + 0.5) * h)
+            k3 = slope(_moved(x, h / 2, k2), (i + 0.5) * h)
+            k4 = slope(_moved(x, h, k3), (i + 1) * h)
+            x = _moved(
+                x, h / 6, tuple(a + 2 * (b + c) + d for a, b, c, d in zip(k1, k2, k3, k4, strict=True))
+            )
+        return y, x
+
+    def _rate(self, name: str, variables: Mapping[str, Signal]) -> Signal:
+        with located(f'the derivative of "{name}"'):
+            rate = _evaluate(self.derivatives[name], variables)
+            if len(rate) not in (1, len(variables[name])):
+                raise LoopfoldError(
+                    f"it has width {len(rate)}, and the state has width {len(variables[name])}. "
+                    'List an initial value for each element under "states".'
+                )
+        return rate
+
+    def _require_one_derivative_each(self, ports: Mapping[str, Signal]) -> None:
+        _require_variables(self.states, "Rename the state.")
+        for name in self.derivatives:
+            if name not in self.states:
+                raise LoopfoldError(
+                    f'"derivatives" has "{name}", which is no state. {suggestion(name, self.states)}'
+                )
+        for name in self.states:
+            if name in ports:
+                raise LoopfoldError(f'"{name}" is both an input and a state. Rename one.')
+            if name not in self.derivatives:
+                raise LoopfoldError(f'the state "{name}" has no entry under "derivatives". Add one.')
+
+
+def _moved(x: tuple[Signal, ...], duration: float, rates: tuple[Signal, ...]) -> tuple[Signal, ...]:
+    return tuple(state + duration * rate for state, rate in zip(x, rates, strict=True))
+
+
+def _listed(formulas: Formula | list[Formula]) -> list[Formula]:
+    return formulas if isinstance(formulas, list) else [formulas]
+
+
+def _evaluate(formulas: Formula | list[Formula], variables: Mapping[str, Signal]) -> Signal:
+    return as_signal([formula(variables) for formula in _listed(formulas)])
+
+
+def _require_variables(names: Iterable[str], advice: str) -> None:
+    for name in names:
+        if not name.isidentifier() or name in ("t", "in"):
+            raise LoopfoldError(f'"{name}" cannot be a variable of an expression. {advice}')
+
+
+def _require_modest(
+    formulas: Iterable[Formula | list[Formula]], variables: Mapping[str, Signal], repeats: int
+) -> None:
+    """Refuse before tracing what would take minutes to trace. A character is at most about one operation."""
+    characters = sum(len(formula.expression.text) + 5 for each in formulas for formula in _listed(each))
+    if characters * repeats * max(map(len, variables.values())) > _limits.OPERATIONS:
+        raise LoopfoldError(
+            f"its expressions come to more than {_limits.OPERATIONS:,} operations a sample. "
+            'Shorten them, or use fewer "substeps".'
+        )

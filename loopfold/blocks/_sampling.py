@@ -1,0 +1,76 @@
+"""From models as people write them to sampled state-space systems."""
+
+import math
+
+import numpy as np
+
+from loopfold import _limits
+from loopfold._arrays import Array
+from loopfold._errors import LoopfoldError
+from loopfold.behavior._system import LinearSystem
+from loopfold.blocks._clock import in_samples
+
+
+def observer_form(num: Array, den: Array) -> LinearSystem:
+    """The system num/den, from polynomials of equal length in falling powers."""
+    num, den = num / den[0], den / den[0]
+    order = len(den) - 1
+    A = np.eye(order, k=1)
+    A[:, :1] = -den[1:, np.newaxis]
+    return LinearSystem(A, num[1:] - num[0] * den[1:], np.eye(1, order), num[0])
+
+
+def sampled(system: LinearSystem, domain: str, period: float, delay: float) -> tuple[LinearSystem, int]:
+    """The discrete system, and the whole samples of dead time that go in front of it."""
+    _require_finite(system, "its coefficients overflow. Rescale them.")
+    samples = in_samples(delay, period)
+    if samples > _limits.DELAY:
+        raise LoopfoldError(f'"delay" is longer than {_limits.DELAY:,} samples. Shorten it.')
+    whole = math.floor(samples)
+    if domain == "s":
+        held = _held(system, period, samples - whole)
+        _require_finite(held, f"it overflows within one period of {period:g} s. Check its unstable poles.")
+        return held, whole
+    if samples != whole:
+        raise LoopfoldError(
+            f'"delay" is {samples:g} samples, but a discrete model can only be delayed by whole ones. '
+            'Round it, or give the model with "domain": "s".'
+        )
+    return system, whole
+
+
+def _held(system: LinearSystem, period: float, fraction: float) -> LinearSystem:
+    """Zero-order hold, exact for an input that arrives `fraction` of a period late.
+
+    The previous input then acts for that part of each period, and is kept as further states.
+    """
+    A, B = _flow(system, (1 - fraction) * period)
+    if not fraction:
+        return LinearSystem(A, B, system.C, system.D)
+    A_early, B_early = _flow(system, fraction * period)
+    n, m = system.order, system.inputs
+    return LinearSystem(
+        np.block([[A @ A_early, A @ B_early], [np.zeros((m, n + m))]]),
+        np.vstack([B, np.eye(m)]),
+        np.hstack([system.C, system.D]),
+        np.zeros_like(system.D),
+    )
+
+
+def _flow(system: LinearSystem, duration: float) -> tuple[Array, Array]:
+    """How the state after `duration` depends on the state before, and on a constant input."""
+    from scipy.linalg import expm, matrix_balance
+
+    n, m = system.order, system.inputs
+    generator = np.block([[system.A, system.B], [np.zeros((m, n + m))]]) * duration
+    if not np.isfinite(generator).all():
+        return generator[:n, :n], generator[:n, n:]
+    # The coefficients of a polynomial span many decades, which the exponential alone does not survive.
+    balanced, (scale, _) = matrix_balance(generator, permute=False, separate=True)
+    flow = expm(balanced) * scale[:, np.newaxis] / scale
+    return flow[:n, :n], flow[:n, n:]
+
+
+def _require_finite(system: LinearSystem, complaint: str) -> None:
+    if not all(np.isfinite(matrix).all() for matrix in (system.A, system.B, system.C, system.D)):
+        raise LoopfoldError(complaint)

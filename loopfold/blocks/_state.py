@@ -1,0 +1,133 @@
+"""A block's state, laid out in the memory of the step program."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+from loopfold import _limits
+from loopfold._arrays import Array, frozen
+from loopfold._errors import LoopfoldError
+from loopfold.program._program import Memory, Store
+from loopfold.program._scalar import Scalar, constant, select
+from loopfold.program._signal import Signal, scalars, widened
+
+_LONGEST_SHIFT = 4
+"""A longer queue is a ring buffer, whose cost does not grow with its length."""
+
+_MOST_STATES = 2_000_000
+
+
+@dataclass(frozen=True)
+class Queue:
+    """State that gives back what it was given `length` samples ago.
+
+    `value` fills it in `start`. It is the oldest entry when passed to `step`, and the newest when returned.
+    """
+
+    length: int
+    value: Any
+
+
+class Held(Protocol):
+    """A state in memory: `value` is what it is now, and `store` sets what it will be."""
+
+    value: Any
+
+    def store(self, following: Any) -> None: ...
+
+
+@dataclass(frozen=True)
+class Keeper:
+    """Lays out the state of the block `path`, which advances only when `due`."""
+
+    memory: Memory
+    path: str
+    due: Scalar
+    rings: bool = True
+
+    def hold(self, start: Any, width: int) -> Held:
+        if isinstance(start, Queue):
+            initial = _initial(start.value, width)
+            if self.rings and start.length > _LONGEST_SHIFT:
+                return _Ring(self, start.length, initial)
+            return _Shift(self, start.length, initial)
+        if start is None or isinstance(start, tuple):
+            return _Group(None if start is None else [self.hold(each, width) for each in start])
+        return _Vector(self, _initial(start, width))
+
+
+class _Group:
+    def __init__(self, members: list[Held] | None) -> None:
+        self._members = members
+        self.value = None if members is None else tuple(member.value for member in members)
+
+    def store(self, following: Any) -> None:
+        if self._members is None and following is None:
+            return
+        if self._members is None or not isinstance(following, tuple) or len(following) != len(self._members):
+            raise LoopfoldError("`step` must return a state with the same parts as `start` does.")
+        for member, value in zip(self._members, following, strict=True):
+            member.store(value)
+
+
+class _Vector:
+    def __init__(self, keeper: Keeper, initial: Array) -> None:
+        _require_room(keeper.memory.scalar_count + len(initial), _MOST_STATES)
+        self._keeper = keeper
+        self.value = Signal(keeper.memory.states(initial))
+
+    def store(self, following: Any) -> None:
+        keeper, now = self._keeper, scalars(self.value)
+        pairs = zip(_as_wide(following, len(now)), now, strict=True)
+        keeper.memory.store(keeper.path, now, [select(keeper.due, new, old) for new, old in pairs])
+
+
+class _Shift:
+    def __init__(self, keeper: Keeper, length: int, initial: Array) -> None:
+        self._stages = [_Vector(keeper, initial) for _ in range(length)]
+        self.value = Queue(length, self._stages[-1].value)
+
+    def store(self, following: Queue) -> None:
+        entering = following.value
+        for stage in self._stages:
+            stage.store(entering)
+            entering = stage.value
+
+
+class _Ring:
+    def __init__(self, keeper: Keeper, length: int, initial: Array) -> None:
+        _require_room(keeper.memory.size + length * len(initial), _limits.VALUES_IN_MEMORY)
+        self._keeper = keeper
+        self._head = _Vector(keeper, np.zeros(1))
+        self._rings = [keeper.memory.allocate(np.full(length, value)) for value in initial]
+        position = scalars(self._head.value)
+        self.value = Queue(length, Signal(Scalar("recall", position, slots) for slots in self._rings))
+
+    def store(self, following: Queue) -> None:
+        keeper, (head,) = self._keeper, scalars(self._head.value)
+        entering, leaving = _as_wide(following.value, len(self._rings)), scalars(self.value.value)
+        for slots, new, old in zip(self._rings, entering, leaving, strict=True):
+            keeper.memory.stores.append(Store(keeper.path, slots, select(keeper.due, new, old), head))
+        self._head.store(Signal([select(head < self.value.length - 1, head + 1, constant(0))]))
+
+
+def _initial(start: Any, width: int) -> Array:
+    values = frozen(start, "the initial state")
+    return values.ravel() if values.ndim else np.full(width, values)
+
+
+def _as_wide(following: Any, width: int) -> tuple[Scalar, ...]:
+    if following is None:
+        raise LoopfoldError("`step` must return a state with the same parts as `start` does.")
+    if len(scalars(following)) not in (1, width):
+        raise LoopfoldError(
+            f"its state has width {width}, and is given a value of width {len(scalars(following))}. "
+            "Give its input and its lists one width."
+        )
+    return scalars(widened(following, width))
+
+
+def _require_room(size: int, limit: int) -> None:
+    if size > limit:
+        raise LoopfoldError(f"the diagram needs more than {limit:,} states. Shorten delays or lower orders.")

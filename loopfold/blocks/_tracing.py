@@ -1,0 +1,76 @@
+"""Calling a block's equations once, with traced signals, to get its part of the step program."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from loopfold._errors import LoopfoldError
+from loopfold.blocks._block import BaseBlock, Equations
+from loopfold.blocks._clock import Clock
+from loopfold.blocks._state import Keeper
+from loopfold.blocks._untraced import call_at_run_time, leaves
+from loopfold.program._program import Memory
+from loopfold.program._scalar import Scalar, constant, in_order, is_wire
+from loopfold.program._signal import Signal, as_signal, scalars
+
+
+class Traced(NamedTuple):
+    output: Signal
+    obstacle: str | None = None
+    """Why the block must be called as Python at every step, if it must."""
+
+
+def trace(block: BaseBlock, inputs: Mapping[str, Signal], clock: Clock, keeper: Keeper) -> Traced:
+    """The block's output. Its states, and how they advance, go into the keeper's memory."""
+    width = max(map(len, inputs.values()), default=1)
+    u = inputs.get("in", dict(inputs) or None)
+    obstacle = None
+    try:
+        equations = block._equations(clock.period, width)
+        state = keeper.hold(equations.start(), width)
+        if block._is_built_in():
+            output, following = equations.step(state.value, u, clock)
+        else:
+            (output, following), obstacle = _users_step(equations, state.value, u, clock, keeper)
+        state.store(following)
+        return Traced(as_signal(output), obstacle)
+    except Exception as error:
+        if isinstance(error, LoopfoldError) or block._is_built_in():
+            raise
+        raise LoopfoldError(f"the class {block.type} failed with {error!r}. Mend its code.") from error
+
+
+def _users_step(
+    equations: Equations, state: Any, u: Any, clock: Clock, keeper: Keeper
+) -> tuple[tuple[Any, Any], str | None]:
+    try:
+        first, second = (equations.step(state, u, clock) for _ in range(2))
+        pure = _fingerprint(first) == _fingerprint(second)
+    except LoopfoldError:
+        raise
+    except Exception as error:
+        return call_at_run_time(equations, state, u, clock, keeper), str(error)
+    if not pure:
+        raise LoopfoldError(
+            "its `step` gives other results when called again with the same arguments. Keep what changes "
+            "in its state, and take random numbers from `clock.uniform()`."
+        )
+    return first, None
+
+
+def _fingerprint(result: tuple[Any, Any]) -> list[tuple[str, str]]:
+    output, following = result
+    roots = [scalar for part in [output, *leaves(following)] for scalar in scalars(part)]
+    return [(scalar.op, repr(scalar.known)) for scalar in in_order(roots, is_wire)]
+
+
+def placeholders(width: int) -> Signal:
+    """A signal whose driver is not known yet."""
+    return Signal([Scalar("wire") for _ in range(width)])
+
+
+def output_width(block: BaseBlock, widths: Mapping[str, int], period: float) -> int:
+    stated = block.output_width(max(widths.values(), default=1))
+    if stated is not None:
+        return stated
+    inputs = {port: placeholders(width) for port, width in widths.items()}
+    return len(trace(block, inputs, Clock("", period), Keeper(Memory(), "", constant(1))).output)
