@@ -1,0 +1,95 @@
+"""A diagram with its parameters set and its subsystems expanded: what the solvers work on."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from loopfold._errors import LoopfoldError, suggestion
+from loopfold.blocks._block import BaseBlock
+from loopfold.blocks._sources import Input
+
+_INDEXED = re.compile(r"(.*)\[([0-9]{1,9})\]")
+
+
+class Tap(NamedTuple):
+    """A block's whole output, or one element of it."""
+
+    path: str
+    element: int | None = None
+
+
+Taps = tuple[Tap, ...]
+"""Taps stacked into one vector."""
+
+
+@dataclass(frozen=True, eq=False)
+class Placed:
+    """A block in its place. The `Input` of a subsystem is one too, with a port "in" wired to the parent."""
+
+    path: str
+    block: BaseBlock
+    every: int
+    """It runs when k is a multiple of this, counting every subsystem around it."""
+    period: float
+    ports: Mapping[str, Taps]
+
+    def __str__(self) -> str:
+        return f'block "{self.path}"'
+
+
+@dataclass(frozen=True, eq=False)
+class Flat:
+    label: str
+    """What messages call the diagram: its file's path, or nothing."""
+    dt: float
+    duration: float | None
+    parameters: Mapping[str, float]
+    blocks: Mapping[str, Placed]
+    """Sorted by path, so that the order in the file never matters."""
+    widths: Mapping[str, int]
+    outputs: Mapping[str, Taps]
+
+    @property
+    def inputs(self) -> dict[str, int]:
+        """The width of each port that is fed from outside."""
+        return {
+            path: self.widths[path]
+            for path, placed in self.blocks.items()
+            if isinstance(placed.block, Input) and not placed.ports
+        }
+
+    def width(self, taps: Iterable[Tap]) -> int:
+        return stacked_width(taps, self.widths)
+
+    def find(self, signal: str) -> Taps:
+        """Any signal by its path, inside a subsystem or not, recorded or not."""
+        if signal in self.outputs:
+            return self.outputs[signal]
+        path, element = split_element(signal)
+        if path not in self.blocks:
+            raise LoopfoldError(f'there is no signal "{signal}". {suggestion(path, self.blocks)}')
+        require_element(Tap(path, element), self.widths)
+        return (Tap(path, element),)
+
+
+def split_element(signal: str) -> tuple[str, int | None]:
+    match = _INDEXED.fullmatch(signal)
+    return (match[1], int(match[2])) if match else (signal, None)
+
+
+def stacked_width(taps: Iterable[Tap], widths: Mapping[str, int]) -> int:
+    return sum(widths[tap.path] if tap.element is None else 1 for tap in taps)
+
+
+def require_element(tap: Tap, widths: Mapping[str, int]) -> None:
+    if tap.element is not None and tap.element >= widths[tap.path]:
+        raise LoopfoldError(
+            f'there is no "{tap.path}[{tap.element}]", because "{tap.path}" has width {widths[tap.path]}. '
+            "Elements count from 0."
+        )
+
+
+def columns(widths: Mapping[str, int]) -> list[str]:
+    """A name for each element of these signals: `u`, `y[0]`, `y[1]`."""
+    return [name if width == 1 else f"{name}[{i}]" for name, width in widths.items() for i in range(width)]
