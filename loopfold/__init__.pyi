@@ -17,8 +17,10 @@ from .graph._schema import schema as schema
 from .logs._log import read_log as read_log
 from .passes._collapse import collapse as collapse
 from .solvers._check import check as check
+from .solvers._linearize import linearize as linearize
 from .solvers._result import Result as Result
 from .solvers._simulate import simulate as simulate
+from .solvers._simulate import stream as stream
 from .solvers._stepper import Stepper as Stepper
 from .solvers._sweep import sweep as sweep
 from .views._draw import draw as draw
