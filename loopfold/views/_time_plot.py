@@ -1,0 +1,59 @@
+"""The recorded signals against time."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from loopfold._errors import warn
+from loopfold.solvers._result import Result
+from loopfold.views._figures import COLOURS, MUTED, new_figure, render, style
+from loopfold.views._outline import Outline
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_PANELS = 12
+_MOST_LABELS = 7
+_SET_POINT, _MEASUREMENT = "r", "y"
+"""By the field's custom these two belong together, so they share a panel."""
+
+
+def time_plot(outline: Outline, title: str = "") -> Figure:
+    t, signals = outline.curves()
+    paired = {_SET_POINT, _MEASUREMENT} <= set(signals) and signals[_SET_POINT].shape == signals[
+        _MEASUREMENT
+    ].shape
+    names = [name for name in signals if not (paired and name in (_SET_POINT, _MEASUREMENT))]
+    names = [_MEASUREMENT, *names] if paired else names
+    if len(names) > _MOST_PANELS:
+        warn(f'the plot shows the first {_MOST_PANELS} of {len(names)} signals. Choose them under "outputs".')
+    count = max(1, min(len(names), _MOST_PANELS))
+    figure = new_figure(8, 0.9 + count * (2.1 if count < 5 else 1.3), title)
+    panels = figure.subplots(count, sharex=True, squeeze=False)[:, 0]
+    for axes, name in zip(map(style, panels), names, strict=False):
+        for shown in [_SET_POINT, name] if paired and name == _MEASUREMENT else [name]:
+            columns = np.reshape(signals[shown], (len(t), -1)).T
+            for i, values in enumerate(columns):
+                alone, reference = len(columns) == 1, shown != name
+                axes.step(
+                    t,
+                    values,
+                    "--" if reference else "-",
+                    where="post",
+                    color=MUTED if reference and alone else COLOURS[i % len(COLOURS)],
+                    linewidth=1.0 if reference else 1.5,
+                    label=shown if alone else f"{shown}[{i}]",
+                )
+        axes.set_ylabel(name)
+        axes.margins(x=0)
+        if 1 < len(axes.lines) <= _MOST_LABELS:
+            axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    panels[-1].set_xlabel("time (s)")
+    figure.align_ylabels()
+    return figure
+
+
+def result_png(result: Result) -> bytes:
+    return render(time_plot(Outline.of(result)), "png")
