@@ -68,7 +68,7 @@ class Gain(Block):
     def output_width(self, input_width: int) -> int:
         if isinstance(self.gain, list) and isinstance(self.gain[0], list):
             return len(self.gain)
-        return widest(input_width, self.gain)  # type: ignore[arg-type]
+        return widest(input_width, self.gain)
 
     def step(self, state: None, u: Signal, clock: Clock, /) -> tuple[Signal, None]:
         gain = frozen(self.gain, '"gain"')

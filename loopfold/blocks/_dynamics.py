@@ -78,7 +78,7 @@ class Filter(Block):
         tau = min(self.tau) if isinstance(self.tau, list) else self.tau
         if tau <= period / 2:
             raise LoopfoldError(
-                f"the filter is unstable, because tau ({tau:g} s) is not above half its period ({period:g} s). "
+                f"the filter is unstable, because tau ({tau:g} s) is not above half its period. "
                 f"Use a tau of at least {period:g} s."
             )
         if self.advance > self.order:

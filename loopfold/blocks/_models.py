@@ -23,7 +23,7 @@ class Model(LinearBlock, abstract=True):
     def from_system(cls, source: str | list[str], system: Any, /, **keys: Any) -> Self:
         """The block that reads `source`, from a python-control or scipy.signal system."""
         as_polynomials = None if cls.type == "Plant" else cls.type == "TransferFunction"
-        return cls(source, **model_keys(system, as_polynomials), **keys)  # type: ignore[call-arg]
+        return cls(**{"in": source, **model_keys(system, as_polynomials), **keys})
 
 
 class Sampled(Model, abstract=True):

@@ -26,7 +26,7 @@ class Input(Source):
     def step(self, state: None, u: Signal, clock: Clock, /) -> tuple[Signal, None]:
         if len(u) != self.size:
             raise LoopfoldError(
-                f'the port has size {self.size}, and is fed a signal of width {len(u)}. Make its "size" agree.'
+                f'the port has size {self.size}, and is fed a signal of width {len(u)}. Change its "size".'
             )
         return u, None
 
@@ -77,7 +77,7 @@ class Sine(Source):
 
 
 class Chirp(Source):
-    """A sine whose frequency moves evenly from `first` to `last` Hz in `duration` seconds, and stays there."""
+    """A sine whose frequency moves evenly from `first` to `last` Hz in `duration` s, and stays there."""
 
     first: NonNegativeFloat
     last: NonNegativeFloat

@@ -46,7 +46,7 @@ class Document:
 
 
 class Reader:
-    """Reads one diagram and its subsystems, each file once, so that its size is known before it is expanded."""
+    """Reads one diagram and its subsystems, each file once, so that its size is known before expansion."""
 
     def __init__(self) -> None:
         self._finished: dict[Path, Document] = {}

@@ -1,4 +1,4 @@
-"""Arithmetic written in a diagram file. It is parsed against a list of operations, and never run as Python."""
+"""Arithmetic in a diagram file. It is parsed against a list of operations, and never run as Python."""
 
 import ast
 import math

@@ -26,7 +26,7 @@ class BlockModel(NamedTuple):
 
 
 def block_model(flat: Flat, path: str) -> BlockModel | None:
-    """None for a source, for a block that is not linear and time-invariant, and for one above the order limit."""
+    """None for a source, a block that is not linear and time-invariant, or one above the order limit."""
     placed = flat.blocks[path]
     if not placed.ports:
         return None

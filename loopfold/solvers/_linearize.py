@@ -51,7 +51,7 @@ class Linearization:
         """As a discrete `StateSpace` of scipy.signal."""
         from scipy import signal
 
-        return signal.dlti(*self._matrices(), dt=self.dt)
+        return signal.StateSpace(*self._matrices(), dt=self.dt)
 
     def _matrices(self) -> tuple[Array, Array, Array, Array]:
         return self.system.A.copy(), self.system.B.copy(), self.system.C.copy(), self.system.D.copy()

@@ -84,7 +84,7 @@ def _closed(gain: Array, name: str) -> Array:
     identity = np.eye(len(gain))
     try:
         with np.errstate(all="ignore"):
-            closed = np.linalg.inv(identity - gain)
+            closed = np.linalg.inv(identity - gain).astype(float)
             if max(abs(np.linalg.eigvals(abs(closed) @ (identity + abs(gain))))) < _SINGULAR:
                 return closed
     except np.linalg.LinAlgError:

@@ -32,7 +32,7 @@ class Search(NamedTuple):
 
 
 class _Line(NamedTuple):
-    """The search along one step: the point tried is base + fraction·step, and the turn lies in (low, high)."""
+    """The search along one step. It tries base + fraction·step, and the turn lies in (low, high)."""
 
     base: Vector
     step: Vector

@@ -43,7 +43,7 @@ class Outline:
 
     def curves(self) -> tuple[Array, Result]:
         """Times, and the signals at them, that look like the whole run when drawn."""
-        t = np.arange(len(self._least)) * (self._stride * self.last.dt)
+        t = np.arange(len(self._least), dtype=float) * (self._stride * self.last.dt)
         table = self._least
         if self._stride > 1:
             t = np.repeat(t, 2)
@@ -54,8 +54,9 @@ class Outline:
         last, names = self.last, self.last._columns
         width = max(map(len, ["signal", *names[:_SUMMARY_ROWS]]))
         rows = zip(names, last._table[-1], self._least.min(axis=0), self._greatest.max(axis=0), strict=True)
+        end = (self.seen - 1) * last.dt
         lines = [
-            f"{name}: {self.seen:,} samples, t = 0 to {(self.seen - 1) * last.dt:.10g} s, {last.backend} back end",
+            f"{name}: {self.seen:,} samples, t = 0 to {end:.10g} s, {last.backend} back end",
             f"{'signal':{width}}{'final':>14}{'min':>14}{'max':>14}",
             *(
                 f"{row[0]:{width}}" + "".join(f"{x:14.6g}" for x in row[1:])
