@@ -1,11 +1,18 @@
 """What a record says about the system that made it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal, NamedTuple
 
-from loopfold._arrays import Array
-from loopfold.behavior._inverse import stable_inverse
+import numpy as np
+from numpy.typing import ArrayLike
+
+from loopfold._arrays import Array, frozen
+from loopfold._errors import LoopfoldError, counted
+from loopfold.behavior._inverse import delayed_inverse, require_stable
+from loopfold.behavior._prediction import final_state
 from loopfold.behavior._system import LinearSystem
+from loopfold.behavior._trajectory import Trajectory, with_columns
 
 
 class OperatingPoint(NamedTuple):
@@ -29,7 +36,7 @@ class Behavior:
     """The paper's T_p."""
     method: Literal["hankel", "subspace"]
     exact: bool
-    """Whether the record is reproduced to round-off."""
+    """Whether the record is reproduced to its last digits."""
     fit: float
     """100·(1 − ‖y − ŷ‖ / ‖y − mean y‖) in free run, averaged over the outputs."""
     operating_point: OperatingPoint
@@ -37,13 +44,56 @@ class Behavior:
     alternatives: tuple[LinearSystem, ...] = ()
     """Other plants that the record makes plausible. Exact data allows none."""
 
+    _fitted_inverse: LinearSystem | None = field(default=None, repr=False)
+    """The paper fits its inverse predictor apart from the forward one, and so does the method "hankel"."""
+
+    def __post_init__(self) -> None:
+        # Every block that reads one record is handed the same behaviour.
+        point = OperatingPoint(*(frozen(each, "the operating point") for each in self.operating_point))
+        object.__setattr__(self, "operating_point", point)
+
     def inverse(self, *, approximate: bool = False) -> LinearSystem:
         """The inverse predictor: from y up to sample k, it gives u(k − L).
 
-        The exact inverse is refused when a zero makes it unstable. The approximate one always is stable.
+        With several outputs, L is the least delay that makes the inverse causal, and may exceed `delay`.
+        The exact inverse is refused when a zero makes it unstable. The approximate one is always stable.
         """
-        if approximate:
-            from loopfold.behavior._approximate import approximate_inverse
+        return self._approximate_inverse if approximate else require_stable(self._exact_inverse[0])
 
-            return approximate_inverse(self.system)
-        return stable_inverse(self.system)
+    def predict(self, history: Trajectory, u: ArrayLike) -> Array:
+        """The outputs for inputs `u` that follow `history`, one row per sample, in the record's own units.
+
+        `history` holds the last `past` samples or more. One row of `u` gives the paper's one-step prediction.
+        """
+        future = with_columns(u, "u", self.system.inputs) - self.operating_point.u
+        return self.system.response(future, self._state_after(history)) + self.operating_point.y
+
+    def predict_input(self, history: Trajectory, y: ArrayLike) -> Array:
+        """The inputs that, after `history`, give the outputs `y`. The last L of them are not yet known."""
+        future = with_columns(y, "y", self.system.outputs) - self.operating_point.y
+        inverse, delay = self._exact_inverse
+        if len(future) <= delay:
+            raise LoopfoldError(f"y is too short to show any input. Give {delay + 1} samples or more.")
+        free = self.system.response(np.zeros(future.shape), self._state_after(history))
+        return require_stable(inverse).response(future - free)[delay:] + self.operating_point.u
+
+    def _state_after(self, history: Trajectory) -> Array:
+        if not isinstance(history, Trajectory) or len(history) < self.past:
+            raise LoopfoldError(
+                f"the history must be a Trajectory of {counted(self.past, 'sample')} or more."
+            )
+        u = with_columns(history.u, "the history's u", self.system.inputs) - self.operating_point.u
+        y = with_columns(history.y, "the history's y", self.system.outputs) - self.operating_point.y
+        return final_state(self.system, u, y)
+
+    @cached_property
+    def _exact_inverse(self) -> tuple[LinearSystem, int]:
+        if self._fitted_inverse is not None:
+            return self._fitted_inverse, self.delay
+        return delayed_inverse(self.system, self.delay)
+
+    @cached_property
+    def _approximate_inverse(self) -> LinearSystem:
+        from loopfold.behavior._approximate import approximate_inverse
+
+        return approximate_inverse(self.system)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from loopfold._arrays import Array, frozen
 from loopfold._errors import LoopfoldError, counted
 from loopfold.behavior._pencil import limit_at_one, transmission_zeros
-from loopfold.behavior._trajectory import as_samples
+from loopfold.behavior._trajectory import with_columns
 
 Complex = NDArray[np.complex128]
 
@@ -25,12 +25,13 @@ class LinearSystem:
     D: Array
 
     def __init__(self, A: ArrayLike, B: ArrayLike, C: ArrayLike, D: ArrayLike) -> None:
-        direct = np.atleast_2d(frozen(D, "D"))
-        outputs, inputs = direct.shape
-        order = len(np.atleast_1d(A)) if np.size(A) else 0
-        object.__setattr__(self, "A", frozen(A, "A").reshape(order, order))
-        object.__setattr__(self, "B", frozen(B, "B").reshape(order, inputs))
-        object.__setattr__(self, "C", frozen(C, "C").reshape(outputs, order))
+        direct, square = np.atleast_2d(frozen(D, "D")), frozen(A, "A")
+        order = len(np.atleast_1d(square)) if square.size else 0
+        if direct.ndim != 2:
+            raise LoopfoldError("D must be a matrix, with a row for each output and a column for each input.")
+        object.__setattr__(self, "A", _shaped(square, "A", order, order))
+        object.__setattr__(self, "B", _shaped(frozen(B, "B"), "B", order, direct.shape[1]))
+        object.__setattr__(self, "C", _shaped(frozen(C, "C"), "C", len(direct), order))
         object.__setattr__(self, "D", direct)
 
     @classmethod
@@ -78,12 +79,7 @@ class LinearSystem:
 
         A response that outgrows float64 holds inf or NaN from there on.
         """
-        samples = as_samples(u, "u")
-        if samples.shape[1] != self.inputs:
-            raise LoopfoldError(
-                f"u has {counted(samples.shape[1], 'column')}, and the system has "
-                f"{counted(self.inputs, 'input')}. Give one row per sample and one column per input."
-            )
+        samples = with_columns(u, "u", self.inputs)
         start = np.zeros(self.order) if x0 is None else np.ravel(frozen(x0, "x0"))
         if len(start) != self.order:
             raise LoopfoldError(f"x0 must hold {counted(self.order, 'number')}, one for each state.")
@@ -102,7 +98,7 @@ class LinearSystem:
         stretches = padded.reshape(len(padded) // length, length, self.inputs).swapaxes(0, 1)
         starts = np.zeros((stretches.shape[1], self.order))
         forced = self._side_by_side(stretches, starts)[1] if len(starts) > 1 else starts
-        starts = np.tile(start, (len(starts), 1))
+        starts[0] = start
         for index in range(1, len(starts)):
             starts[index] = leap @ starts[index - 1] + forced[index - 1]
         y = self._side_by_side(stretches, starts)[0]
@@ -114,6 +110,13 @@ class LinearSystem:
             y[k] += x @ self.C.T
             x = x @ self.A.T + u @ self.B.T
         return y, x
+
+
+def _shaped(values: Array, name: str, rows: int, columns: int) -> Array:
+    is_matrix = sum(length > 1 for length in values.shape) > 1
+    if values.size != rows * columns or (is_matrix and values.size and values.shape != (rows, columns)):
+        raise LoopfoldError(f"{name} must be {rows} by {columns}, to match the other matrices.")
+    return values.reshape(rows, columns)
 
 
 def _largest_first(roots: ArrayLike) -> Complex:

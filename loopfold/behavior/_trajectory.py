@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from loopfold._arrays import Array, frozen
-from loopfold._errors import LoopfoldError
+from loopfold._errors import LoopfoldError, counted
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -56,5 +56,16 @@ def as_samples(values: ArrayLike, name: str) -> Array:
         raise LoopfoldError(
             f"{name} is not finite at sample {finite.argmin() + 1}. "
             "Remove that sample by splitting the record into two experiments."
+        )
+    return samples
+
+
+def with_columns(values: ArrayLike, name: str, columns: int) -> Array:
+    """`values` as samples of a signal with a known number of channels."""
+    samples = as_samples(values, name)
+    if samples.shape[1] != columns:
+        raise LoopfoldError(
+            f"{name} has {counted(samples.shape[1], 'column')}, and the system needs {columns}. "
+            "Give one row for each sample and one column for each channel."
         )
     return samples

@@ -1,0 +1,156 @@
+"""Decide whether a record is exact and, if it is, give its behaviour."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from loopfold._errors import LoopfoldError
+from loopfold.behavior._behavior import Behavior
+from loopfold.behavior._exact._assembly import assembled, operating_point
+from loopfold.behavior._exact._fit import Fit, moved
+from loopfold.behavior._exact._record import LONGEST, ROUND_OFF, Record
+from loopfold.behavior._exact._structure import Simplifier
+from loopfold.behavior._exact._subspace import SHALLOW, search
+from loopfold.behavior._exact._survey import CLEAR, NOISY, dead_times, survey
+from loopfold.behavior._hankel import ranks, window_rank
+from loopfold.behavior._prediction import fit_percent
+from loopfold.behavior._trajectory import Trajectory
+
+NEARLY = 1e-6
+"""The error allowed in a long record: the program that made it may have lost this much to round-off."""
+
+DOUBT = 1e-3
+"""The relative change of gain, under a change of the last digits of the record, that draws a warning."""
+
+
+def explain(
+    experiments: tuple[Trajectory, ...],
+    offset: bool,
+    order: int | None = None,
+    reach: int = 0,
+    delay: int = 0,
+) -> Behavior | None:
+    """The exact behaviour, or None if there is none.
+
+    `order`, `reach` (a bound on the lag) and `delay` are what the user has stated. They direct the search,
+    and a bound stands in for the spare samples that would confirm it.
+    """
+    with np.errstate(all="ignore"):
+        plain = Record.of(experiments)
+        for affine in (True, False) if offset else (False,):
+            record = replace(plain, affine=affine)
+            found = _first_fit(record, order, reach, delay)
+            if found and (behavior := _behavior(experiments, found, offset, reach, delay)):
+                return behavior
+            if record.deepest(record.inputs + 1, -1) > max(SHALLOW, reach + 1):
+                break
+    return None
+
+
+def _first_fit(record: Record, order: int | None, reach: int, delay: int) -> tuple[Fit, bool] | None:
+    glance = survey(record, reach + delay)
+    deepest = record.deepest(record.inputs + record.outputs, -record.outputs)
+    if glance is None and deepest > max(SHALLOW, reach + 1):
+        return None
+    candidates = dead_times(record, glance)
+    if delay > 1 and (stated := record.delayed(record.input_delays, (delay - 1,) * record.outputs)).runs:
+        candidates.insert(0, stated)
+    for candidate in candidates:
+        shifts = sum(candidate.input_delays + candidate.output_delays)
+        if shifts and order is not None and record.outputs > 1:
+            continue
+        closer = survey(candidate, reach) if shifts else glance
+        found, deep = search(candidate, closer.lag if closer else reach, order)
+        if found.error <= _acceptable(found) and (found.shape.spare > 0 or not shifts):
+            if order is None or found.order + shifts <= order:
+                return found, deep
+            if Simplifier.of(found).simplest(found, delay).shape.record.output_delays == (0,):
+                return found, deep
+    return None
+
+
+def _acceptable(found: Fit) -> float:
+    """In a short record only round-off is: too low an order fits a few samples very nearly."""
+    confirmed = found.shape.spare >= max(2 * found.shape.unknowns, 20)
+    return min(max(CLEAR * found.shape.record.floor, NEARLY if confirmed else 0), NOISY)
+
+
+def _behavior(
+    experiments: tuple[Trajectory, ...], first: tuple[Fit, bool], offset: bool, reach: int, delay: int
+) -> Behavior | None:
+    found, deep = first
+    simplifier = Simplifier.of(found)
+    simple = simplifier.simplest(found, delay)
+    confirmed = simple.shape.spare > 0 or _starts_at_rest(found, simplifier)
+    system, delay, lag = assembled(simple)
+    if not confirmed and (simple.shape.record.affine or lag != reach or simple.shape.spare < 0):
+        return None
+    _require_rich_input(experiments, found, system.order, lag)
+    u = np.vstack([each.u for each in experiments])
+    away = offset and bool(((u.min(axis=0) > 0) | (u.max(axis=0) < 0)).any())
+    point = operating_point(simple, away_from_zero=away and not _starts_at_rest(found, simplifier))
+    fit = 100.0
+    if len(u) > sum(len(run.u) for run in found.shape.record.experiments):
+        fit = fit_percent(system, experiments, point)
+        if not fit > 100 * (1 - CLEAR * _acceptable(found)):
+            return None
+    doubts = _doubts(simple) if confirmed else (_unconfirmed(system.order),)
+    return Behavior(
+        system, system.order, delay, lag, "subspace" if deep else "hankel", True, fit, point, doubts
+    )
+
+
+def _starts_at_rest(found: Fit, simplifier: Simplifier) -> bool:
+    record = replace(found.shape.record, affine=False)
+    return (
+        found.order > 0 and simplifier.attempt(replace(found.shape, record=record, at_rest=True)) is not None
+    )
+
+
+def _require_rich_input(experiments: tuple[Trajectory, ...], found: Fit, order: int, lag: int) -> None:
+    """Refuse a fit that is one of many.
+
+    The paper's rank condition settles this at low order. At high order its matrix loses rank to round-off
+    whatever the input, so an input of enough rank and a regression of full rank settle it too.
+    """
+    record = found.shape.record
+    noise = CLEAR * max(found.error, record.resolution)
+    runs = tuple(Trajectory(run.u, run.y) for run in record.runs)
+    condition = ranks(runs, found.order, min(found.order, lag), noise)
+    if condition.found >= condition.needed and found.clarity > noise:
+        return
+    depth = min(record.longest // 2, max(4 * condition.needed, LONGEST // 100)) or 1
+    if found.clarity > noise and window_rank([run.u for run in runs], depth, noise) >= condition.needed:
+        return
+    stated = ranks(experiments, order, lag, noise)
+    raise LoopfoldError(str(replace(stated, found=min(stated.found, stated.needed - 1))))
+
+
+def _doubts(found: Fit) -> tuple[str, ...]:
+    """Fit again with the last digits changed, and see whether the answer stands."""
+    record = found.shape.record
+    size = max(found.error, record.resolution / 2)
+    if not found.order or (found.shape.spare > 100 * found.shape.unknowns and size < CLEAR * ROUND_OFF):
+        return ()
+    random, radians = np.random.default_rng(0), np.geomspace(1e-4, 3, 12)
+    gains, change = found.system.frequency_response(radians), 0.0
+    for _ in range(3):
+        runs = tuple(
+            run._replace(y=run.y + size * random.normal(size=run.y.shape)) for run in record.experiments
+        )
+        other = moved(replace(found.shape, record=replace(record, experiments=runs), integrators=0), size)
+        change = max(change, np.abs(other.system.frequency_response(radians) - gains).max())
+    change /= max(np.abs(gains).max(), size)
+    if not change > DOUBT:
+        return ()
+    return (
+        f"the record is too short for its digits to fix the system: its gain is "
+        f"uncertain by {change:.1%} or more. Record for longer, or keep more digits.",
+    )
+
+
+def _unconfirmed(order: int) -> str:
+    return (
+        f"the record has no sample to spare, so nothing confirms that it is exact and of order {order}. "
+        "Record a few more samples."
+    )

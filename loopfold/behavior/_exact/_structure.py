@@ -1,0 +1,130 @@
+"""Make exact what the record cannot tell from exact: no offset, integrators, and zeros where nothing feeds.
+
+Each simplification is tried by fitting again, and kept if the error stays at its floor.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from loopfold._arrays import Array
+from loopfold.behavior._algebra import markov
+from loopfold.behavior._exact._fit import Fit, Shape, fit, polish
+from loopfold.behavior._exact._record import ROUND_OFF
+from loopfold.behavior._exact._subspace import WORTHWHILE
+
+WORTH_TRYING = 1e4
+"""An effect more than this many times the allowed error is real, and is not put to the test."""
+
+DRIFT = 0.01
+"""A pole is tried at 1 if its mode changes by less than this share over the record."""
+
+CHAIN_ORDER = 40
+"""Above this order, a chain of sections is never accurate enough."""
+
+
+@dataclass(frozen=True)
+class Simplifier:
+    allowed: float
+
+    @classmethod
+    def of(cls, found: Fit) -> "Simplifier":
+        # The round-off of a run grows with its length.
+        arithmetic = ROUND_OFF * max(found.shape.record.longest / 40, 1) ** 0.5
+        return cls(max(WORTHWHILE * found.error, found.shape.record.floor, arithmetic))
+
+    def simplest(self, found: Fit, least_delay: int) -> Fit:
+        found = self._without_offset(found)
+        found = self._with_integrators(self._without_feedthrough(self._with_least_dead_time(found)))
+        if found.system.outputs > 1 or not 0 < found.order <= CHAIN_ORDER:
+            return found
+        chained = _chained(found.shape, self.allowed)
+        return self._with_leading_zeros(chained, least_delay) if chained else found
+
+    def attempt(self, shape: Shape) -> Fit | None:
+        trial = polish(shape)
+        return trial if trial.error <= self.allowed else None
+
+    def _without_offset(self, found: Fit) -> Fit:
+        if not found.shape.record.affine:
+            return found
+        return self.attempt(replace(found.shape, record=replace(found.shape.record, affine=False))) or found
+
+    def _with_least_dead_time(self, found: Fit) -> Fit:
+        """Lags in a row delay a signal too, and need no shift states for it."""
+        while found.system.outputs == 1 and (record := found.shape.record).output_delays[0]:
+            shorter = record.delayed(record.input_delays, (record.output_delays[0] - 1,))
+            trial = fit(replace(found.shape, record=shorter))
+            if self.allowed < trial.error < WORTH_TRYING * self.allowed:
+                trial = polish(trial.shape)
+            if trial.error > self.allowed:
+                break
+            found = trial
+        return found
+
+    def _without_feedthrough(self, found: Fit) -> Fit:
+        sizes = np.abs(found.system.D)
+        for bound in np.unique(sizes[sizes < WORTH_TRYING * self.allowed])[::-1]:
+            free = np.vstack([found.shape.free[: found.order], sizes > bound])
+            if trial := self.attempt(replace(found.shape, free=free)):
+                return trial
+        return found
+
+    def _with_integrators(self, found: Fit) -> Fit:
+        while (count := found.order - found.shape.integrators) > 0:
+            A, C = found.shape.A, found.shape.C
+            left, values, _ = np.linalg.svd(A[:count, :count] - np.eye(count))
+            if values[-1] * found.shape.record.longest > DRIFT:
+                break
+            turn = np.eye(found.order)
+            turn[:count, :count] = left
+            pinned = turn.T @ A @ turn
+            # Integrators side by side must not come out as a chain with a faint link.
+            row = pinned[count - 1]
+            row[:count], row[np.abs(row) < self.allowed**0.75] = 0, 0
+            row[count - 1] = 1
+            trial = self.attempt(replace(found.shape, A=pinned, C=C @ turn, integrators=len(A) - count + 1))
+            if trial is None:
+                break
+            found = trial
+        return found
+
+    def _with_leading_zeros(self, found: Fit, least_delay: int) -> Fit:
+        """In a chain, an input reaches the output k samples late if it enters none of the first states."""
+        record = found.shape.record
+        for channel in np.flatnonzero(~found.shape.free[-1]):
+            for state in range(found.order):
+                effect = abs(markov(found.system, state + 2)[-1, 0, channel])
+                free = found.shape.free.copy()
+                free[state, channel] = False
+                stated = record.output_delays[0] + record.input_delays[channel] + state + 2 <= least_delay
+                allowed = self.allowed * (WORTHWHILE if stated else 1)
+                if effect > WORTH_TRYING * allowed:
+                    break
+                if not (trial := _chained(replace(found.shape, free=free), allowed)):
+                    break
+                found = trial
+        return found
+
+
+def _chained(shape: Shape, allowed: float) -> Fit | None:
+    found = fit(_chain(shape))
+    if found.error > allowed / WORTHWHILE:
+        found = min(found, fit(_chain(polish(found.shape).shape)), key=lambda each: each.error)
+    return found if found.error <= allowed else None
+
+
+def _chain(shape: Shape) -> Shape:
+    """The poles as a row of first- and second-order sections, the fastest next to the output."""
+    order, count = len(shape.A), len(shape.A) - shape.integrators
+    poles = np.concatenate([np.linalg.eigvals(shape.A[:count, :count]), np.ones(shape.integrators)])
+    A: Array = np.zeros((order, order + 1))
+    state = 0
+    for pole in sorted(poles[poles.imag >= 0], key=lambda pole: -abs(1 - pole)):
+        link = float(np.clip(abs(1 - pole), 1 / shape.record.longest, 1))
+        for _ in range(2 if pole.imag else 1):
+            A[state, state : state + 2] = pole.real if abs(pole) > 1e-15 else 0, link
+            state += 1
+        if pole.imag:
+            A[state - 1, state - 2] = -(pole.imag**2) / link
+    return replace(shape, A=A[:, :order], C=np.eye(1, order))
