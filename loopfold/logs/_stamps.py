@@ -1,0 +1,203 @@
+"""Dates, clock times and durations, as seconds from the first."""
+
+import datetime
+import re
+from array import array
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from loopfold._arrays import Array
+from loopfold._errors import LoopfoldError
+from loopfold.logs._table import Origins, quoted
+from loopfold.logs._units import seconds_in
+
+_DAY = 86400
+_LONGEST_STAMP = 60
+_CLOCK = re.compile(r"(?<!\d)(\d{1,6}):([0-5]?\d)(?::([0-5]?\d|60))?(?:[.,:](\d+))?(?!\d)")
+_COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)[T_ -]?([0-2]\d)([0-5]\d)([0-5]\d)?((?:[.,]\d+)?Z?)")
+_DOTTED_CLOCK = re.compile(r"(.+ \d\d?)\.(\d\d)\.(\d\d(?:[.,]\d+)?)")
+_DURATION = re.compile(r"(-?\d+(?:\.\d+)?(?:e[-+]?\d\d?)?) (\w+)")
+_AFTER_CLOCK = re.compile(
+    r"\s*(?:(?i:([ap])\.?\s?m\.?))?\s*(?:Z|UTC|GMT|[A-Z]{1,3}T|MES?Z)?"
+    r"\s*(?:([-+])(\d\d?):?(\d\d)?)?(?:\s(\d{4}))?"
+)
+_NUMERIC_DATE = re.compile(r"(\d{1,4})(?:[-/年]|\. ?)(\d\d?)(?:[-/月]|\. ?)(\d{1,4})[.日]?")
+_WEEKDAY = re.compile(r"(?i)^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
+_MONTH_NAMES = (
+    "jan ene gen|feb fév fev|mar mär mrz|apr avr abr|may mai mag|jun juin giu|"
+    "jul juil lug|aug aoû ago|sep set|oct okt ott out|nov|dec dez déc dic"
+)
+_MONTHS = {word: n for n, words in enumerate(_MONTH_NAMES.split("|"), 1) for word in words.split()}
+_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+class _Stamp(NamedTuple):
+    date: str
+    seconds: int
+    fraction: float
+    short: bool = False
+    """Whether it has two fields, as 12:30 has, and nothing shows that they are hours and minutes."""
+
+
+def is_stamp(cell: str) -> bool:
+    stamp = _parse(cell)
+    return stamp is not None and (
+        not stamp.date or any(_day(stamp.date, order) is not None for order in _ORDERS)
+    )
+
+
+def is_compact_stamp(cell: str) -> bool:
+    """Whether a cell that looks like one long number is a stamp such as 20240314100000."""
+    return bool(_COMPACT.fullmatch(cell.strip())) and is_stamp(cell)
+
+
+def elapsed(cells: Iterable[str], unit: str, origins: Origins, notes: list[str]) -> Array:
+    """Seconds from the first stamp, with NaN for an empty cell. `unit` may say "mm:ss" or "hh:mm"."""
+    dates: dict[str, int] = {}
+    fields = array("d")
+    for sample, cell in enumerate(cells):
+        stamp = _parse(cell) if cell else _Stamp("", 0, np.nan)
+        if stamp is None:
+            raise _unreadable(origins(sample), cell)
+        seconds = _short_clock(stamp, unit, cell, origins(sample)) if stamp.short else stamp.seconds
+        fields.extend((dates.setdefault(stamp.date, sample) if cell else -1, seconds, stamp.fraction))
+    firsts, whole, fraction = np.frombuffer(fields).reshape(-1, 3).T
+    known = firsts >= 0
+    whole = whole[known]
+    if list(dates) == [""]:
+        whole = _unwrapped(whole)
+    else:
+        days = np.zeros(len(known))
+        days[list(dates.values())] = _days(dates, bool(np.ptp(whole)), origins, notes)
+        whole = whole + _DAY * days[firsts[known].astype(int)]
+    # Whole seconds are subtracted first, so that nanoseconds survive beside a date.
+    times = np.full(len(known), np.nan)
+    times[known] = (whole - whole[0]) + fraction[known]
+    return times
+
+
+def _parse(cell: str) -> _Stamp | None:
+    cell = cell.strip()
+    if len(cell) > _LONGEST_STAMP:
+        return None
+    clock = _CLOCK.search(cell)
+    if not clock:
+        return _parse_without_colon(cell)
+    after = _after_clock(cell[clock.end() :])
+    if after is None:
+        return None
+    half, offset, year = after
+    date = cell[: clock.start()].rstrip("T_,-: ") + year
+    first, second, third, digits = clock.groups()
+    fraction = float(f".{digits}") if digits else 0.0
+    if cell[0] == "-":
+        return None
+    if digits and not third:
+        return _Stamp(date, 60 * int(first) + int(second), fraction)
+    hours = int(first) % 12 + 12 * (half == "p") if half else int(first)
+    seconds = 3600 * hours + 60 * int(second) + int(third or 0) - offset
+    return _Stamp(date, seconds, fraction, not (third or date or half))
+
+
+def _parse_without_colon(cell: str) -> _Stamp | None:
+    if parts := _COMPACT.fullmatch(cell):
+        return _parse("{}-{}-{} {}:{}:{}{}".format(*parts.groups("00")))
+    if parts := _DOTTED_CLOCK.fullmatch(cell):
+        return _parse(":".join(parts.groups()))
+    if (parts := _DURATION.fullmatch(cell)) and (scale := seconds_in(parts[2])):
+        return _Stamp("", 0, float(parts[1]) * scale.numerator / scale.denominator)
+    return _Stamp(cell, 0, 0.0) if cell else None
+
+
+@lru_cache(maxsize=64)
+def _after_clock(text: str) -> tuple[str, int, str] | None:
+    """The half of the day ("a", "p" or ""), the zone's offset in seconds, and a trailing year."""
+    parts = _AFTER_CLOCK.fullmatch(text)
+    if not parts:
+        return None
+    half, sign, hours, minutes, year = parts.groups("")
+    offset = int(f"{sign}1") * (3600 * int(hours) + 60 * int(minutes or 0)) if sign else 0
+    return half.lower(), offset, f" {year}" if year else ""
+
+
+def _short_clock(stamp: _Stamp, unit: str, cell: str, where: str) -> int:
+    if re.fullmatch(r"(?i)m+(?:in)?:s+(?:ec)?", unit):
+        return stamp.seconds // 60
+    if re.fullmatch(r"(?i)h+:m+(?:in)?", unit):
+        return stamp.seconds
+    raise LoopfoldError(
+        f"{where}: {quoted(cell)} may be hours and minutes, or minutes and seconds. "
+        'End the column\'s name with "(hh:mm)" or "(mm:ss)", or give dt in place of time.'
+    )
+
+
+def _unwrapped(seconds: Array) -> Array:
+    """Clock times carried on past midnight, or past the hour where a spreadsheet shows only mm:ss."""
+    cycle = next((each for each in (3600, _DAY) if seconds.max() < each), None)
+    steps = np.diff(seconds, prepend=seconds[0])
+    if cycle is None or len(steps) < 2:
+        return seconds
+    # A longer wait than this across the turn is more likely a stopwatch that was reset.
+    near = min(cycle / 2, 10 * max(1.0, float(np.median(np.abs(steps[1:])))))
+    turns = np.where(np.abs(steps) >= cycle - near, -np.sign(steps), 0)
+    return np.asarray(seconds + cycle * np.cumsum(turns))
+
+
+def _days(dates: dict[str, int], clocked: bool, origins: Origins, notes: list[str]) -> list[int]:
+    """The number of each date, in the one order of day, month and year that suits them all."""
+    readings: dict[tuple[int, ...], str] = {}
+    failures = []
+    for order in _ORDERS:
+        days = [day for date in dates if (day := _day(date, order)) is not None]
+        if len(days) == len(dates):
+            readings.setdefault(tuple(day - days[0] for day in days), order)
+        else:
+            failures.append(next((first, date) for date, first in dates.items() if _day(date, order) is None))
+    if not readings:
+        sample, date = max(failures)
+        raise _unreadable(origins(sample), date)
+    best, *others = sorted(readings, key=lambda days: max(days) - min(days))
+    if others:
+        date, sample = list(dates.items())[1]
+        where = f"{origins(sample)}: the date {quoted(date)}"
+        if not clocked or max(best) - min(best) >= len(best):
+            raise LoopfoldError(
+                f"{where} may have the day or the month first. "
+                "Write dates as 2024-03-14, or give dt in place of time."
+            )
+        notes.append(f"{where} was read {_ORDERS[readings[best]]}, which makes the days consecutive.")
+    return list(best)
+
+
+def _day(date: str, order: str) -> int | None:
+    if span := re.fullmatch(r"(\d{1,6}) days?", date):
+        return int(span[1])
+    fields = _date_fields(_WEEKDAY.sub("", date), order)
+    with suppress(ValueError):
+        if fields and len(fields["y"]) in (2, 4):
+            year = int(fields["y"]) + 2000 * (len(fields["y"]) == 2)
+            return datetime.date(year, int(fields["m"]), int(fields["d"])).toordinal()
+    return None
+
+
+def _date_fields(date: str, order: str) -> dict[str, str] | None:
+    if parts := _NUMERIC_DATE.fullmatch(date):
+        # No country writes the month first between dots.
+        return None if order == "mdy" and "." in date else dict(zip(order, parts.groups(), strict=True))
+    words, numbers = re.findall(r"[^\W\d_]+", date.casefold()), re.findall(r"\d{1,4}", date)
+    if len(words) != 1 or len(numbers) != 2:
+        return None
+    month = _MONTHS.get(words[0][:4]) or _MONTHS.get(words[0][:3])
+    day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
+    return {"y": year, "m": str(month), "d": day} if month else None
+
+
+def _unreadable(where: str, cell: str) -> LoopfoldError:
+    return LoopfoldError(
+        f"{where}: {quoted(cell)} is not a date or a time in the form of the others. "
+        "Write it as 2024-03-14 09:30:00, or give dt in place of time."
+    )
