@@ -34,7 +34,11 @@ def read_bytes(path: StrPath, limit: int) -> bytes:
 def protect(sources: Iterable[StrPath], *targets: StrPath | None) -> None:
     """Refuse, before any work is done, to write `targets` over the files that the work reads."""
     sources = list(sources)
+    written: set[str] = set()
     for target in filter(None, targets):
+        if os.path.realpath(target) in written:
+            raise LoopfoldError(f"{target}: this file would be written twice. Give each output its own path.")
+        written.add(os.path.realpath(target))
         for source in sources:
             with suppress(OSError, ValueError):
                 if Path(target).samefile(source):

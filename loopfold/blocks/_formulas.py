@@ -7,7 +7,6 @@ from typing import Annotated, Any
 from pydantic import Field, ValidationInfo
 from pydantic_core import CoreSchema, core_schema
 
-from loopfold import _limits
 from loopfold._errors import LoopfoldError, located, suggestion
 from loopfold.blocks._block import Block, Numbers, Signals, as_list
 from loopfold.blocks._clock import Clock
@@ -60,7 +59,6 @@ class Function(Written):
 
     def step(self, state: None, u: dict[str, Signal] | None, clock: Clock, /) -> tuple[Signal, None]:
         variables = {**(u or {}), "t": clock.time}
-        _require_modest([self.expr], variables, 1)
         return _evaluate(self.expr, variables), None
 
 
@@ -93,7 +91,6 @@ class ODE(Written):
             at = variables(x, now + elapsed)
             return tuple(self._rate(name, at) for name in self.states)
 
-        _require_modest(self.derivatives.values(), variables(x, now), 4 * self.substeps)
         y = _evaluate(self.output, variables(x, now))
         for i in range(self.substeps):
             k1 = slope(x, i * h)
@@ -145,15 +142,3 @@ def _require_variables(names: Iterable[str], advice: str) -> None:
     for name in names:
         if not name.isidentifier() or name in ("t", "in"):
             raise LoopfoldError(f'"{name}" cannot be a variable of an expression. {advice}')
-
-
-def _require_modest(
-    formulas: Iterable[Formula | list[Formula]], variables: Mapping[str, Signal], repeats: int
-) -> None:
-    """Refuse before tracing what would take minutes to trace. A character is at most about one operation."""
-    characters = sum(len(formula.expression.text) + 5 for each in formulas for formula in _listed(each))
-    if characters * repeats * max(map(len, variables.values())) > _limits.OPERATIONS:
-        raise LoopfoldError(
-            f"its expressions come to more than {_limits.OPERATIONS:,} operations a sample. "
-            'Shorten them, or use fewer "substeps".'
-        )

@@ -26,6 +26,9 @@ class Recording:
     def __str__(self) -> str:
         return f'data "{self.name}"'
 
+    def __deepcopy__(self, memo: Any) -> "Recording":
+        return self  # it is read-only, and may be large
+
     def require_period(self, period: float) -> None:
         tolerance = _MEASURED_PERIOD_TOLERANCE if self.dt_is_measured else _PERIOD_TOLERANCE
         if self.dt is not None and abs(self.dt - period) > tolerance * period:

@@ -62,13 +62,15 @@ def _flow(system: LinearSystem, duration: float) -> tuple[Array, Array]:
     from scipy.linalg import expm, matrix_balance
 
     n, m = system.order, system.inputs
-    generator = np.block([[system.A, system.B], [np.zeros((m, n + m))]]) * duration
-    if not np.isfinite(generator).all():
-        return generator[:n, :n], generator[:n, n:]
+    A, B = system.A * duration, system.B * duration
+    if not n or not np.isfinite(A).all():
+        return A, B
     # The coefficients of a polynomial span many decades, which the exponential alone does not survive.
-    balanced, (scale, _) = matrix_balance(generator, permute=False, separate=True)
-    flow = expm(balanced) * scale[:, np.newaxis] / scale
-    return flow[:n, :n], flow[:n, n:]
+    A, (state_units, _) = matrix_balance(A, permute=False, separate=True)
+    B = B / state_units[:, np.newaxis]
+    input_units = np.where(B.any(axis=0), abs(B).max(axis=0), 1)
+    flow = expm(np.block([[A, B / input_units], [np.zeros((m, n + m))]]))[:n] * state_units[:, np.newaxis]
+    return flow[:, :n] / state_units, flow[:, n:] * input_units
 
 
 def _require_finite(system: LinearSystem, complaint: str) -> None:

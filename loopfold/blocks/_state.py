@@ -15,8 +15,6 @@ from loopfold.program._signal import Signal, scalars, widened
 _LONGEST_SHIFT = 4
 """A longer queue is a ring buffer, whose cost does not grow with its length."""
 
-_MOST_STATES = 2_000_000
-
 
 @dataclass(frozen=True)
 class Queue:
@@ -73,7 +71,6 @@ class _Group:
 
 class _Vector:
     def __init__(self, keeper: Keeper, initial: Array) -> None:
-        _require_room(keeper.memory.scalar_count + len(initial), _MOST_STATES)
         self._keeper = keeper
         self.value = Signal(keeper.memory.states(initial))
 
@@ -97,7 +94,8 @@ class _Shift:
 
 class _Ring:
     def __init__(self, keeper: Keeper, length: int, initial: Array) -> None:
-        _require_room(keeper.memory.size + length * len(initial), _limits.VALUES_IN_MEMORY)
+        if keeper.memory.size + length * len(initial) > _limits.STATES:
+            raise LoopfoldError(f"the diagram needs more than {_limits.STATES:,} states. Shorten its delays.")
         self._keeper = keeper
         self._head = _Vector(keeper, np.zeros(1))
         self._rings = [keeper.memory.allocate(np.full(length, value)) for value in initial]
@@ -126,8 +124,3 @@ def _as_wide(following: Any, width: int) -> tuple[Scalar, ...]:
             "Give its input and its lists one width."
         )
     return scalars(widened(following, width))
-
-
-def _require_room(size: int, limit: int) -> None:
-    if size > limit:
-        raise LoopfoldError(f"the diagram needs more than {limit:,} states. Shorten delays or lower orders.")

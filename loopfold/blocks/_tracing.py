@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from loopfold import _limits
 from loopfold._errors import LoopfoldError
 from loopfold.blocks._block import BaseBlock, Equations
 from loopfold.blocks._clock import Clock
 from loopfold.blocks._state import Keeper
 from loopfold.blocks._untraced import call_at_run_time, leaves
+from loopfold.program._budget import budget
 from loopfold.program._program import Memory
 from loopfold.program._scalar import Scalar, constant, in_order, is_wire
 from loopfold.program._signal import Signal, as_signal, scalars
@@ -19,6 +21,7 @@ class Traced(NamedTuple):
     """Why the block must be called as Python at every step, if it must."""
 
 
+@budget("a block", _limits.OPERATIONS_IN_BLOCK)
 def trace(block: BaseBlock, inputs: Mapping[str, Signal], clock: Clock, keeper: Keeper) -> Traced:
     """The block's output. Its states, and how they advance, go into the keeper's memory."""
     width = max(map(len, inputs.values()), default=1)

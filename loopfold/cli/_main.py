@@ -8,7 +8,6 @@ import pkgutil
 import sys
 import warnings
 from collections.abc import Callable, Sequence
-from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -81,16 +80,18 @@ def _root(
     _load(plugins)
 
 
-def _taking_plugins(command: Callable[..., None]) -> Callable[..., None]:
-    signature = inspect.signature(command, eval_str=True)
-    option = inspect.Parameter("plugins", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=_Plugins)
+def _taking_plugins(command: Callable[..., None]) -> Any:
+    """`command` with the option --plugin added."""
 
-    @wraps(command, assigned=("__name__", "__doc__"))
     def extended(plugins: list[Path] | None = None, **options: Any) -> None:
         _load(plugins)
         command(**options)
 
-    extended.__signature__ = signature.replace(parameters=[*signature.parameters.values(), option])  # type: ignore[attr-defined]
+    option = inspect.Parameter("plugins", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=_Plugins)
+    parameters = [*inspect.signature(command, eval_str=True).parameters.values(), option]
+    extended.__doc__ = command.__doc__
+    extended.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    vars(extended)["__signature__"] = inspect.Signature(parameters)
     return extended
 
 

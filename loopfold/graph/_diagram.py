@@ -104,7 +104,7 @@ class Diagram:
         """
         graph: nx.DiGraph[str] = nx.DiGraph()
         for name, block in self._level.blocks.items():
-            graph.add_node(name, type=block.type, block=block.model_copy())
+            graph.add_node(name, type=block.type, block=block.model_copy(deep=True))
         for name in self._level.blocks:
             for signal in (signal for signals in self._level.wiring(name).values() for signal in signals):
                 source = split_element(signal.partition(".")[0])[0]

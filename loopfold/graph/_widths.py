@@ -9,10 +9,10 @@ from loopfold import _limits
 from loopfold._errors import LoopfoldError, located
 from loopfold.blocks._tracing import output_width
 from loopfold.graph._flat import Placed, require_element, stacked_width
+from loopfold.program._budget import budget, spend
 
-_MOST_ELEMENTS = 2_000_000
 
-
+@budget("a diagram", _limits.OPERATIONS)
 def infer_widths(blocks: Mapping[str, Placed]) -> dict[str, int]:
     """Start every signal as a scalar, and widen until nothing changes, which also settles loops."""
     readers: dict[str, list[str]] = {path: [] for path in blocks}
@@ -39,8 +39,8 @@ def infer_widths(blocks: Mapping[str, Placed]) -> dict[str, int]:
 
     if failures:
         raise failures[_furthest_upstream(failures, readers)]
-    if sum(widths.values()) > _MOST_ELEMENTS:
-        raise LoopfoldError(f"its signals have more than {_MOST_ELEMENTS:,} elements in all. Narrow them.")
+    if sum(widths.values()) > _limits.ELEMENTS:
+        raise LoopfoldError(f"its signals have more than {_limits.ELEMENTS:,} elements in all. Narrow them.")
     for placed in blocks.values():
         with located(placed):
             for tap in (tap for taps in placed.ports.values() for tap in taps):
@@ -53,7 +53,10 @@ def _width(placed: Placed, widths: Mapping[str, int]) -> int:
         ports = {port: stacked_width(taps, widths) for port, taps in placed.ports.items()}
         for width in ports.values():
             _require_narrow(width)
-        return _require_narrow(output_width(placed.block, ports, placed.period))
+        spend(sum(ports.values()))
+        width = _require_narrow(output_width(placed.block, ports, placed.period))
+        spend(width)
+        return width
 
 
 def _require_narrow(width: int) -> int:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from loopfold._arrays import Array
+from loopfold.program._budget import spend
 from loopfold.program._scalar import Scalar, apply, constant, in_order, is_wire, select
 
 Gradient = dict[int, Scalar]
@@ -69,6 +70,7 @@ def _chain_rule(scalar: Scalar, gradients: dict[Scalar, Gradient]) -> Gradient:
     if scalar.op not in _PARTIALS or not any(gradients[arg] for arg in args):
         return {}
     gradient: Gradient = {}
+    spend(sum(len(gradients[arg]) for arg in args))
     for arg, partial in zip(args, _PARTIALS[scalar.op](scalar, *scalar.args), strict=True):
         for i, derivative in gradients[arg].items():
             term = partial * derivative

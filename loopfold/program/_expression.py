@@ -12,6 +12,7 @@ from typing import Any
 
 from loopfold import _limits
 from loopfold._errors import LoopfoldError, counted, located, suggestion
+from loopfold.program._budget import budget
 from loopfold.program._operations import LIBM
 from loopfold.program._signal import (
     Operand,
@@ -78,7 +79,8 @@ class Expression:
             return self._evaluate(variables)
 
     def number(self, parameters: Mapping[str, float]) -> float:
-        value, *others = (scalar.known for scalar in scalars(self(parameters)))
+        with budget("a number", _limits.EXPRESSION_CHARACTERS):
+            value, *others = (scalar.known for scalar in scalars(self(parameters)))
         if value is None or others or not math.isfinite(value):
             raise LoopfoldError(f"{_quoted(self.text)} does not come to one finite number. Check its values.")
         return value

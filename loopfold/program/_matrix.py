@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from loopfold._arrays import Array
+from loopfold.program._budget import spend
 from loopfold.program._scalar import Scalar, total
 
 _WRITTEN_OUT_ENTRIES = 400
@@ -21,12 +22,14 @@ def multiply(matrix: Array, vector: Sequence[Scalar]) -> list[Scalar]:
     for row in matrix:
         columns = np.flatnonzero(row)
         if small or len(columns) <= _WRITTEN_OUT_ROW:
+            spend(len(columns))
             products.append(total(float(row[column]) * vector[column] for column in columns.tolist()))
             continue
         if only_states:
             columns = np.arange(len(row))
         pattern = columns.tobytes()
         if pattern not in operands:
+            spend(len(columns))
             operands[pattern] = tuple(vector[column] for column in columns.tolist())
         products.append(Scalar("dot", operands[pattern], row[columns]))
     return products

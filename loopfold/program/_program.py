@@ -106,7 +106,6 @@ class Memory:
 
     def __init__(self) -> None:
         self.size = 0
-        self.scalar_count = 0
         self.stores: list[Store] = []
         self._start: list[Array] = [np.empty(0)]
 
@@ -116,7 +115,6 @@ class Memory:
         return range(self.size - len(initial), self.size)
 
     def states(self, initial: Array) -> list[Scalar]:
-        self.scalar_count += len(initial)
         return [Scalar("state", (), slot) for slot in self.allocate(initial)]
 
     def store(self, block: str, states: Iterable[Scalar], values: Iterable[Scalar]) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from loopfold import _limits
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError
+from loopfold.program._budget import spend
 from loopfold.program._matrix import multiply
 from loopfold.program._operations import LIBM
 from loopfold.program._scalar import Scalar, apply, constant, total
@@ -36,6 +37,7 @@ class Signal:
 
     def __init__(self, scalars: Iterable[Scalar]) -> None:
         self._scalars = tuple(scalars)
+        spend(len(self._scalars))
 
     def __len__(self) -> int:
         return len(self._scalars)
@@ -111,7 +113,9 @@ def as_signal(value: Operand) -> Signal:
     if isinstance(value, Signal):
         return value
     if isinstance(value, Sequence) and not isinstance(value, str):
-        return Signal(scalar for item in value for scalar in scalars(item))
+        parts = [scalars(item) for item in value]
+        spend(sum(map(len, parts)))  # before the stack is made, since it may be huge
+        return Signal(scalar for part in parts for scalar in part)
     return Signal(map(constant, np.ravel(value).tolist()))
 
 
@@ -149,16 +153,18 @@ def elementwise(op: str, *operands: Operand) -> Signal:
 def product(matrix: Operand, vector: Operand) -> Signal:
     """`matrix @ vector`, or the inner product of two vectors."""
     elements = scalars(vector)
-    rows = [matrix] if isinstance(matrix, Signal) else np.atleast_2d(np.asarray(matrix, float))
-    if len(rows[0]) != len(elements):
+    rows = matrix if isinstance(matrix, Signal) else np.atleast_2d(np.asarray(matrix, float))
+    columns = len(rows) if isinstance(rows, Signal) else rows.shape[1]
+    if columns != len(elements):
         raise LoopfoldError(
-            f"the matrix takes a signal of width {len(rows[0])}, and is given one of width {len(elements)}. "
+            f"the matrix takes a signal of width {columns}, and is given one of width {len(elements)}. "
             "Give it one column for each element."
         )
-    return summed(rows[0] * vector) if isinstance(rows, list) else Signal(multiply(rows, elements))
+    return summed(rows * vector) if isinstance(rows, Signal) else Signal(multiply(rows, elements))
 
 
 def summed(value: Operand) -> Signal:
+    spend(len(scalars(value)))
     return Signal([total(scalars(value))])
 
 

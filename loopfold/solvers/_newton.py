@@ -6,13 +6,15 @@ place where the residual turns, which finds a cliff of any steepness in a few do
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+import operator
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import NamedTuple
 
+from loopfold.program._budget import spend
 from loopfold.program._derivatives import jacobian
 from loopfold.program._program import repeat
-from loopfold.program._scalar import Scalar, constant, select, total
+from loopfold.program._scalar import Scalar, apply, constant, is_wire, select, total
 
 Vector = Sequence[Scalar]
 
@@ -29,6 +31,7 @@ class Search(NamedTuple):
     """NaN if the search failed, which stops the run."""
     converged: Scalar
     residual: Scalar
+    """The least that was reached."""
 
 
 class _Line(NamedTuple):
@@ -36,72 +39,73 @@ class _Line(NamedTuple):
 
     base: Vector
     step: Vector
-    residual: Vector
     size: Scalar
+    """Of the residual at the base; infinite until one is known."""
     fraction: Scalar
     low: Scalar
     high: Scalar
     tries: Scalar
 
-    def point(self) -> list[Scalar]:
-        return [base + self.fraction * step for base, step in zip(self.base, self.step, strict=True)]
+    @classmethod
+    def along(cls, base: Vector, step: Vector, size: Scalar) -> "_Line":
+        return cls(base, step, size, constant(1), constant(0), constant(1), constant(0))
 
-    def scalars(self) -> list[Scalar]:
-        return [*self.base, *self.step, *self.residual, *self[3:]]
+    @classmethod
+    def at(cls, point: Vector) -> "_Line":
+        return cls.along(point, [constant(0)] * len(point), constant(math.inf))
 
     @classmethod
     def of(cls, scalars: Vector) -> "_Line":
-        n = (len(scalars) - 5) // 3
-        return cls(scalars[:n], scalars[n : 2 * n], scalars[2 * n : 3 * n], *scalars[3 * n :])
+        n = (len(scalars) - 5) // 2
+        return cls(scalars[:n], scalars[n : 2 * n], *scalars[2 * n :])
+
+    def scalars(self) -> list[Scalar]:
+        return [*self.base, *self.step, *self[2:]]
+
+    def point(self) -> list[Scalar]:
+        return [base + self.fraction * step for base, step in zip(self.base, self.step, strict=True)]
 
 
 class _Trial(NamedTuple):
     point: Vector
     residual: Vector
     size: Scalar
+    slopes: Sequence[Vector]
     step: Vector
 
 
 def find_fixed_point(function: Callable[[Vector], Vector], guesses: Vector) -> Search:
     """Solve x = function(x), starting from `guesses`."""
-    zero, one, n = constant(0), constant(1), len(guesses)
-    first = _Line(guesses, [one] * n, [zero] * n, constant(math.inf), zero, zero, one, zero)
-    passes, *carried = (Scalar("carried") for _ in range(1 + len(first.scalars())))
-    line = _Line.of(carried)
+    initial = [constant(0), constant(math.inf), *_Line.at(guesses).scalars()]
+    passes, least, *rest = carried = [Scalar("carried") for _ in initial]
+    line = _Line.of(rest)
     trial = _try(function, line.point())
+    following = _next(line, trial, _elsewhere(guesses, passes)).scalars()
     done = _is_solution(trial, line) | (passes >= _PASSES)
-    following = _next(line, trial)
-    _, *results = repeat(
-        [passes, *carried], [zero, *first.scalars()], [passes + 1, *following.scalars()], done
-    )
+    smaller = select(trial.size < least, trial.size, least)
+    _, least, *rest = repeat(carried, initial, [passes + 1, smaller, *following], done)
 
     # The last step is taken outside the repetition, where differentiating it gives the solution's derivative.
-    line = _Line.of(results)
+    line = _Line.of(rest)
     trial = _try(function, line.point())
     converged = _is_solution(trial, line)
     solution = [
         select(converged, x + step, math.nan) for x, step in zip(trial.point, trial.step, strict=True)
     ]
-    return Search(guesses, solution, converged, select(line.size < math.inf, line.size, trial.size))
+    return Search(guesses, solution, converged, least)
 
 
 def _try(function: Callable[[Vector], Vector], point: Vector) -> _Trial:
     images = function(point)
     residual = [x - image for x, image in zip(point, images, strict=True)]
+    gradients = jacobian(images, point, stop=lambda each: is_wire(each) or each in point)
     slopes = [
-        [
-            float(row == column) - _finite_or(gradient.get(column, constant(0)), 0.0)
-            for column in range(len(point))
-        ]
-        for row, gradient in enumerate(
-            jacobian(images, point, stop=lambda each: each.op == "wire" or each in point)
-        )
+        [float(i == j) - _finite_or(gradient.get(j, constant(0)), 0.0) for j in range(len(point))]
+        for i, gradient in enumerate(gradients)
     ]
     # Where the slope is singular, plain substitution still gives a direction.
-    steps = [
-        _finite_or(-step, -error) for step, error in zip(_solve(slopes, residual), residual, strict=True)
-    ]
-    return _Trial(point, residual, total(map(abs, residual)), steps)
+    step = [_finite_or(-each, -error) for each, error in zip(_solve(slopes, residual), residual, strict=True)]
+    return _Trial(point, residual, total(map(abs, residual)), slopes, step)
 
 
 def _is_solution(trial: _Trial, line: _Line) -> Scalar:
@@ -113,61 +117,63 @@ def _is_solution(trial: _Trial, line: _Line) -> Scalar:
         at_zero = stalled & (step <= 1e3 * _ROUND_OFF * (1 + x)) & (error <= 1e3 * _TOLERANCE * (1 + x))
         return close | at_zero | (step <= _ROUND_OFF * x)
 
-    return _all(map(settled, map(abs, trial.point), map(abs, trial.residual), map(abs, trial.step)))
+    each = map(settled, map(abs, trial.point), map(abs, trial.residual), map(abs, trial.step))
+    return reduce(operator.and_, each)
 
 
-def _next(line: _Line, trial: _Trial) -> _Line:
-    zero, one = constant(0), constant(1)
-    same_side = total(new * old for new, old in zip(trial.residual, line.residual, strict=True)) > 0
-    short = same_side & (trial.size <= line.size)
+def _next(line: _Line, trial: _Trial, elsewhere: Vector) -> _Line:
+    rates = [_dot(row, line.step) for row in trial.slopes]
+    falling = (
+        total(select(error < 0, -rate, rate) for error, rate in zip(trial.residual, rates, strict=True)) < 0
+    )
+    short = falling & (trial.size <= line.size)
     low, high = select(short, line.fraction, line.low), select(short, line.high, line.fraction)
-    exhausted = line.tries >= _BISECTIONS
-    accepted = (trial.size < 0.5 * line.size) | (low >= 1) | (exhausted & (trial.size < math.inf))
+    damped = line._replace(fraction=(low + high) / 2, low=low, high=high, tries=line.tries + 1)
 
-    # A bisection that never left its base is in a hollow of the residual, and the whole step leads out.
-    fraction = select(
-        (line.tries >= _BISECTIONS - 1) & (low < _TOLERANCE) & (line.tries < _BISECTIONS),
-        1.0,
-        (low + high) / 2,
-    )
-    # Until some point gives a finite residual, look on both sides of the guess, ever further.
-    fraction = select(line.size < math.inf, fraction, 0.5 - 1.5 * line.fraction)
-    onward = _Line(trial.point, trial.step, trial.residual, trial.size, one, zero, one, zero)
-    damped = line._replace(fraction=fraction, low=low, high=high, tries=line.tries + 1)
-    return _Line.of(
-        [select(accepted, *pair) for pair in zip(onward.scalars(), damped.scalars(), strict=True)]
-    )
+    exhausted = line.tries >= _BISECTIONS
+    progress = trial.size < select(exhausted | (low >= 1), 1 - _TOLERANCE, 0.5) * line.size
+    # No progress means a hollow of the residual, or a start outside the function's domain.
+    lost = exhausted | (line.size >= math.inf)
+    onward = _Line.along(trial.point, trial.step, trial.size)
+    choices = zip(onward.scalars(), _Line.at(elsewhere).scalars(), damped.scalars(), strict=True)
+    return _Line.of([select(progress, a, select(lost, b, c)) for a, b, c in choices])
+
+
+def _elsewhere(guesses: Vector, passes: Scalar) -> list[Scalar]:
+    """A fresh start, scattered around the guess, and further from it as the passes add up."""
+
+    def scatter(stream: int) -> Scalar:
+        turns = (passes + 1) * math.sqrt(2.5 + stream)
+        return 2 * (turns - apply("floor", turns)) - 1
+
+    return [x + (1 + abs(x)) * (1 + passes / 50) * scatter(i) for i, x in enumerate(guesses)]
 
 
 def _solve(matrix: Sequence[Vector], vector: Vector) -> list[Scalar]:
     """Gaussian elimination with partial pivoting, in which a swap of rows is a selection."""
+    spend(2 * len(vector) ** 3)
     rows = [[*row, value] for row, value in zip(matrix, vector, strict=True)]
     pivots = []
     while rows:
         pivot, *rows = rows
         for i, row in enumerate(rows):
             if row[0].known != 0:
-                larger = abs(row[0]) > abs(pivot[0])
-                pairs = list(zip(pivot, row, strict=True))
-                pivot, rows[i] = (
-                    [select(larger, b, a) for a, b in pairs],
-                    [select(larger, a, b) for a, b in pairs],
-                )
+                larger, pairs = abs(row[0]) > abs(pivot[0]), list(zip(pivot, row, strict=True))
+                pivot = [select(larger, b, a) for a, b in pairs]
+                rows[i] = [select(larger, a, b) for a, b in pairs]
         pivots.append(pivot)
-        factors = [row[0] if row[0].known == 0 else row[0] / pivot[0] for row in rows]
-        rows = [
-            [b - factor * a for a, b in zip(pivot[1:], row[1:], strict=True)]
-            for factor, row in zip(factors, rows, strict=True)
-        ]
+        for i, (first, *row) in enumerate(rows):
+            factor = first if first.known == 0 else first / pivot[0]
+            rows[i] = [b - factor * a for a, b in zip(pivot[1:], row, strict=True)]
     solution: list[Scalar] = []
     for diagonal, *others, value in reversed(pivots):
-        solution.insert(0, (value - total(a * x for a, x in zip(others, solution, strict=True))) / diagonal)
+        solution.insert(0, (value - _dot(others, solution)) / diagonal)
     return solution
+
+
+def _dot(first: Vector, second: Vector) -> Scalar:
+    return total(a * b for a, b in zip(first, second, strict=True))
 
 
 def _finite_or(value: Scalar, otherwise: Scalar | float) -> Scalar:
     return select(abs(value) < math.inf, value, otherwise)
-
-
-def _all(conditions: Iterable[Scalar]) -> Scalar:
-    return reduce(Scalar.__and__, conditions)

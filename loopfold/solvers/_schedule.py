@@ -19,6 +19,7 @@ from loopfold.blocks._sources import Playback
 from loopfold.blocks._state import Keeper
 from loopfold.blocks._tracing import trace
 from loopfold.graph._flat import Flat, Placed, Tap
+from loopfold.program._budget import budget
 from loopfold.program._program import Element, Memory, Program
 from loopfold.program._scalar import Scalar, constant, in_order, is_wire, select
 from loopfold.program._signal import Signal, scalars
@@ -64,7 +65,7 @@ def schedule(
     flat: Flat, *, seed: int | None = None, probes: Sequence[Probe] = (), rings: bool = True
 ) -> Schedule:
     """`seed` redraws every random block. Without `rings`, each sample in a delay is a state of its own."""
-    with located(flat.label):
+    with located(flat.label), budget("a diagram", _limits.OPERATIONS):
         scheduler = _Scheduler(flat, probes)
         for placed in flat.blocks.values():
             with located(placed):
@@ -87,7 +88,6 @@ class _Scheduler:
         self._held: dict[Scalar, tuple[Scalar, Scalar]] = {}
         self._states: dict[str, range] = {}
         self._untraced: dict[str, str] = {}
-        self._operations = 0
 
     def trace(self, placed: Placed, seed: int | None, rings: bool) -> None:
         path, memory, wires = placed.path, self._memory, self._wires[placed.path]
@@ -95,7 +95,7 @@ class _Scheduler:
         if path in self._fed:
             inputs = {"in": self._fed[path]}
         due = constant(1) if placed.every == 1 else Scalar("due", (), placed.every)
-        first_slot, first_store = memory.size, len(memory.stores)
+        first_slot = memory.size
         clock = Clock(path, placed.period, placed.every, seed)
         output, obstacle = trace(placed.block, inputs, clock, Keeper(memory, path, due, rings))
         if len(output) != len(wires):
@@ -110,7 +110,6 @@ class _Scheduler:
         self._states[path] = range(first_slot, memory.size)
         if obstacle is not None:
             self._untraced[path] = obstacle
-        self._count([*scalars(output), *(store.value for store in memory.stores[first_store:])])
 
     def finish(self) -> Schedule:
         drivers = dict(self._computed)
@@ -147,13 +146,6 @@ class _Scheduler:
     def _input(self) -> Scalar:
         self._inputs.append(Scalar("input", (), len(self._inputs)))
         return self._inputs[-1]
-
-    def _count(self, roots: list[Scalar]) -> None:
-        self._operations += len(in_order(roots, is_wire))
-        if self._operations > _limits.OPERATIONS:
-            raise LoopfoldError(
-                f"the diagram passes {_limits.OPERATIONS:,} operations a sample here. Shrink it."
-            )
 
 
 def _tapped(wires: Mapping[str, Sequence[Scalar]], taps: Iterable[Tap]) -> list[Scalar]:
