@@ -7,7 +7,7 @@ from pydantic import Field, PositiveFloat
 
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError
-from loopfold.blocks._block import Block, Numbers
+from loopfold.blocks._block import Block, Numbers, widest
 from loopfold.blocks._clock import Clock
 from loopfold.program._scalar import Scalar
 from loopfold.program._signal import Signal, as_signal, clip, minimum, rounded, scalars, where, widened
@@ -25,6 +25,9 @@ class Saturation(Block):
 
     lower: Numbers | None = None
     upper: Numbers | None = None
+
+    def output_width(self, input_width: int) -> int:
+        return widest(input_width, self.lower, self.upper)
 
     def step(self, state: None, u: Signal, clock: Clock, /) -> tuple[Signal, None]:
         if self.lower is None and self.upper is None:

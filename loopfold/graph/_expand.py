@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from loopfold._collector import collector_paused
 from loopfold._errors import LoopfoldError, located
 from loopfold.blocks._keys import Scope
 from loopfold.graph._document import Document
@@ -11,6 +12,7 @@ from loopfold.graph._level import Level
 from loopfold.graph._widths import infer_widths
 
 
+@collector_paused()
 def expand(document: Document, label: str, overrides: Mapping[str, Any]) -> tuple[Level, Flat]:
     with located(label):
         level = Level(document, overrides, Scope())

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from loopfold._arrays import Array
+from loopfold._collector import collector_paused
 from loopfold.program._operations import ARITHMETIC, LIBM
 from loopfold.program._program import Program, Repetition, Store
 from loopfold.program._runtime import BUFFERS, runtime
@@ -17,15 +18,17 @@ from loopfold.program._scalar import Scalar
 
 INTRINSICS = frozenset({"sqrt", "fabs", "floor", "ceil"})
 _PREDICATES = {"lt": "olt", "le": "ole", "eq": "oeq", "ne": "une"}
-_LINES_IN_PART = 1000
+_LINES_IN_PART = 500
 
 
 class Assembly(NamedTuple):
     text: str
     constants: Array
     work_size: int
+    parts: int
 
 
+@collector_paused()
 def assemble(program: Program, *, x86: bool) -> Assembly:
     printer = _Printer()
     for scalar in program.scalars:
@@ -43,14 +46,14 @@ def assemble(program: Program, *, x86: bool) -> Assembly:
 
     inline = "alwaysinline" if len(printer.parts) == 1 else "noinline"
     parts = [
-        f"define internal i1 @part{number}({BUFFERS}, i64 %k) {inline} nounwind {{\n"
+        f"define internal i32 @part{number}({BUFFERS}, i64 %k) {inline} nounwind {{\n"
         + "\n".join(lines)
-        + "\nret i1 true\nfailed:\nret i1 false\n}"
+        + "\nret i32 1\nfailed:\nret i32 0\n}"
         for number, lines in enumerate(printer.parts)
     ]
     frame = runtime(len(parts), program.input_count, len(program.outputs), x86=x86)
     text = "\n".join([*sorted(printer.declarations), *parts, frame])
-    return Assembly(text, np.concatenate([np.empty(0), *printer.constants]), printer.work_size)
+    return Assembly(text, np.concatenate([np.empty(0), *printer.constants]), printer.work_size, len(parts))
 
 
 class _Printer:
@@ -68,6 +71,7 @@ class _Printer:
         self._packed: dict[int, int] = {}
         self._results: dict[Scalar, tuple[Scalar, ...]] = {}
         self._aliases: dict[Scalar, Scalar] = {}
+        self._bits: dict[str, str] = {}
         self._failure = "false"
 
     def emit(self, *lines: str) -> None:
@@ -141,8 +145,7 @@ class _Printer:
             case "neg":
                 return self.let(f"fneg double {args[0]}")
             case "select":
-                condition = self.let(f"fcmp une double {args[0]}, 0.0")
-                return self.let(f"select i1 {condition}, double {args[1]}, double {args[2]}")
+                return self.let(f"select i1 {self._condition(args[0])}, double {args[1]}, double {args[2]}")
             case "input":
                 return self._load("%inputs", data)
             case "state":
@@ -174,7 +177,7 @@ class _Printer:
             f"{self.value(variable)} = phi double [{first}, {before}], [{self.value(following)}, {body}]"
             for variable, first, following in zip(loop.carried, initial, loop.following, strict=True)
         ]
-        done = self.let(f"fcmp une double {self.value(loop.done)}, 0.0")
+        done = self._condition(self.value(loop.done))
         self.emit(f"br i1 {done}, label {after}, label {body}", f"{after[1:]}:")
         self._results[scalar] = loop.carried
 
@@ -222,7 +225,13 @@ class _Printer:
         return self.let(f"load double, ptr {self.address(buffer, offset)}")
 
     def _truth(self, comparison: str) -> str:
-        return self.let(f"uitofp i1 {self.let(comparison)} to double")
+        bit = self.let(comparison)
+        number = self.let(f"select i1 {bit}, double 1.0, double 0.0")
+        self._bits[number] = bit
+        return number
+
+    def _condition(self, number: str) -> str:
+        return self._bits.get(number) or self.let(f"fcmp une double {number}, 0.0")
 
     def _fresh(self) -> str:
         self._registers += 1

@@ -16,7 +16,7 @@ from loopfold.program._operations import LIBM
 from loopfold.program._program import Program
 from loopfold.program._runtime import FRAME
 
-_STEPS_WORTH_OPTIMISING = 50_000
+_STEPS_WORTH_OPTIMISING = 200_000
 """Optimising an operation takes about as long as it then saves in this many steps."""
 
 _LLVM_LOCK = threading.Lock()
@@ -26,8 +26,10 @@ _Run = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
 class NativeKernel:
     def __init__(self, program: Program, expected_steps: int) -> None:
         self._assembly = assemble(program, x86=llvm.get_process_triple().startswith("x86_64"))
+        # Level 2 keeps states in registers from step to step, which only a program in one part can gain from.
+        level = 0 if expected_steps < _STEPS_WORTH_OPTIMISING else 1 if self._assembly.parts > 1 else 2
         with _LLVM_LOCK:
-            self._engine = machine_code(self._assembly.text, expected_steps >= _STEPS_WORTH_OPTIMISING)
+            self._engine = machine_code(self._assembly.text, level)
             self._run = _Run(self._engine.get_function_address("run"))
 
     def bind(self, state: Array, clock: Array, inputs: Array, outputs: Array) -> Callable[[], int]:
@@ -42,14 +44,12 @@ class NativeKernel:
 
 
 @lru_cache(maxsize=16)
-def machine_code(text: str, optimise: bool) -> Any:
-    """An LLVM engine that holds `text` compiled."""
-    machine = _host().create_target_machine(
-        cpu=llvm.get_host_cpu_name(), features=_features(), opt=2 * optimise
-    )
+def machine_code(text: str, level: int) -> Any:
+    """An LLVM engine that holds `text`, compiled at this level of optimisation."""
+    machine = _host().create_target_machine(cpu=llvm.get_host_cpu_name(), features=_features(), opt=level)
     module = llvm.parse_assembly(text, llvm.create_context())
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
-    if optimise:
+    if level == 2:
         options = llvm.create_pipeline_tuning_options(speed_level=2)
         options.loop_unrolling = options.loop_vectorization = options.slp_vectorization = False
         builder = llvm.create_pass_builder(machine, options)

@@ -76,7 +76,8 @@ def runtime(parts: int, input_count: int, output_count: int, *, x86: bool) -> st
     calls = "".join(
         f"""
 before{part}:
-  %passed{part} = call i1 @part{part}(ptr %state, ptr %constants, ptr %work, ptr %in, ptr %out, i64 %k)
+  %status{part} = call i32 @part{part}(ptr %state, ptr %constants, ptr %work, ptr %in, ptr %out, i64 %k)
+  %passed{part} = icmp ne i32 %status{part}, 0
   br i1 %passed{part}, label %before{part + 1}, label %end"""
         for part in range(parts)
     )

@@ -27,7 +27,7 @@ class Scalar:
     | lookup   | index             | Array      | that entry; the first one for an index out of range    |
     | recall   | index             | range      | the state in that slot of the range, likewise          |
     | repeat   | all that it reads | Repetition | several: the carried values when the repetition stops  |
-    | carried  |                   |            | a variable of the enclosing repetition                 |
+    | carried  |                   | a name     | a variable of the enclosing repetition                 |
     | call     | its arguments     | a function | several: what the Python function returns              |
     | result   | a repeat or call  | position   | one of its values                                      |
     """

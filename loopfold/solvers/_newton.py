@@ -15,14 +15,18 @@ from loopfold.program._budget import spend
 from loopfold.program._derivatives import jacobian
 from loopfold.program._program import repeat
 from loopfold.program._scalar import Scalar, apply, constant, is_wire, select, total
+from loopfold.program._tolerance import Tolerance
 
 Vector = Sequence[Scalar]
 
 _PASSES = 5_000
 _BISECTIONS = 60
-_TOLERANCE = 1e-9
+_TOLERANCE = Tolerance(1e-9, single=2e-5)
 """Relative. One more Newton step follows, which squares it."""
-_ROUND_OFF = 1e-15
+_ROUND_OFF = Tolerance(1e-15, single=5e-7)
+_STEP_AT_ZERO = Tolerance(1e-12, single=1e-6)
+_ERROR_AT_ZERO = Tolerance(1e-6, single=1e-3)
+_LEAST_PROGRESS = Tolerance(1 - 1e-9, single=1 - 2e-5)
 
 
 class Search(NamedTuple):
@@ -77,7 +81,8 @@ class _Trial(NamedTuple):
 def find_fixed_point(function: Callable[[Vector], Vector], guesses: Vector) -> Search:
     """Solve x = function(x), starting from `guesses`."""
     initial = [constant(0), constant(math.inf), *_Line.at(guesses).scalars()]
-    passes, least, *rest = carried = [Scalar("carried") for _ in initial]
+    names = ["passes", "least", *["base"] * len(guesses), *["step"] * len(guesses), *_Line._fields[2:]]
+    passes, least, *rest = carried = [Scalar("carried", (), name) for name in names]
     line = _Line.of(rest)
     trial = _try(function, line.point())
     following = _next(line, trial, _elsewhere(guesses, passes)).scalars()
@@ -114,7 +119,7 @@ def _is_solution(trial: _Trial, line: _Line) -> Scalar:
     def settled(x: Scalar, error: Scalar, step: Scalar) -> Scalar:
         close = (step <= _TOLERANCE * x) & (error <= _TOLERANCE * x)
         # A solution at zero has no relative accuracy: it is found when round-off stops the progress.
-        at_zero = stalled & (step <= 1e3 * _ROUND_OFF * (1 + x)) & (error <= 1e3 * _TOLERANCE * (1 + x))
+        at_zero = stalled & (step <= _STEP_AT_ZERO * (1 + x)) & (error <= _ERROR_AT_ZERO * (1 + x))
         return close | at_zero | (step <= _ROUND_OFF * x)
 
     each = map(settled, map(abs, trial.point), map(abs, trial.residual), map(abs, trial.step))
@@ -131,7 +136,7 @@ def _next(line: _Line, trial: _Trial, elsewhere: Vector) -> _Line:
     damped = line._replace(fraction=(low + high) / 2, low=low, high=high, tries=line.tries + 1)
 
     exhausted = line.tries >= _BISECTIONS
-    progress = trial.size < select(exhausted | (low >= 1), 1 - _TOLERANCE, 0.5) * line.size
+    progress = trial.size < select(exhausted | (low >= 1), _LEAST_PROGRESS, 0.5) * line.size
     # No progress means a hollow of the residual, or a start outside the function's domain.
     lost = exhausted | (line.size >= math.inf)
     onward = _Line.along(trial.point, trial.step, trial.size)

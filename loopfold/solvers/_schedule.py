@@ -12,6 +12,7 @@ import networkx as nx
 import numpy as np
 
 from loopfold import _limits
+from loopfold._collector import collector_paused
 from loopfold._errors import LoopfoldError, located
 from loopfold.blocks._clock import Clock
 from loopfold.blocks._data import DataBlock
@@ -61,6 +62,7 @@ class Schedule:
         return list(dict.fromkeys(doubts))
 
 
+@collector_paused()
 def schedule(
     flat: Flat, *, seed: int | None = None, probes: Sequence[Probe] = (), rings: bool = True
 ) -> Schedule:

@@ -32,7 +32,7 @@ def test_the_back_ends_agree_to_the_bit_and_the_order_of_blocks_is_nothing(seed,
 def test_optimised_code_in_several_parts_agrees_too(seed):
     built = diagram(random_blocks(seed, 150, algebraic=False))
     assert "@part2" in assemble(schedule(flatten(built)).program, x86=False).text
-    short, long = outcome(built, "python"), outcome(built, "native", 6000)
+    short, long = outcome(built, "python"), outcome(built, "native", 20_000)
     for name in short:
         assert_array_equal(long[name][:61], short[name])
 
