@@ -8,7 +8,7 @@ from loopfold._errors import LoopfoldError
 from loopfold.behavior._behavior import Behavior
 from loopfold.behavior._exact._assembly import assembled, operating_point
 from loopfold.behavior._exact._fit import Fit, moved
-from loopfold.behavior._exact._record import LONGEST, ROUND_OFF, Record
+from loopfold.behavior._exact._record import LONGEST, Record
 from loopfold.behavior._exact._structure import Simplifier
 from loopfold.behavior._exact._subspace import SHALLOW, search
 from loopfold.behavior._exact._survey import CLEAR, NOISY, dead_times, survey
@@ -19,7 +19,7 @@ from loopfold.behavior._trajectory import Trajectory
 NEARLY = 1e-6
 """The error allowed in a long record: the program that made it may have lost this much to round-off."""
 
-DOUBT = 1e-3
+DOUBT = 1e-5
 """The relative change of gain, under a change of the last digits of the record, that draws a warning."""
 
 
@@ -72,7 +72,7 @@ def _first_fit(record: Record, order: int | None, reach: int, delay: int) -> tup
 def _acceptable(found: Fit) -> float:
     """In a short record only round-off is: too low an order fits a few samples very nearly."""
     confirmed = found.shape.spare >= max(2 * found.shape.unknowns, 20)
-    return min(max(CLEAR * found.shape.record.floor, NEARLY if confirmed else 0), NOISY)
+    return min(max(CLEAR * found.shape.record.floor, NEARLY if confirmed else NEARLY**2), NOISY)
 
 
 def _behavior(
@@ -130,7 +130,7 @@ def _doubts(found: Fit) -> tuple[str, ...]:
     """Fit again with the last digits changed, and see whether the answer stands."""
     record = found.shape.record
     size = max(found.error, record.resolution / 2)
-    if not found.order or (found.shape.spare > 100 * found.shape.unknowns and size < CLEAR * ROUND_OFF):
+    if not found.order or (found.shape.spare > 100 * found.shape.unknowns and size < DOUBT**2):
         return ()
     random, radians = np.random.default_rng(0), np.geomspace(1e-4, 3, 12)
     gains, change = found.system.frequency_response(radians), 0.0
@@ -145,7 +145,7 @@ def _doubts(found: Fit) -> tuple[str, ...]:
         return ()
     return (
         f"the record is too short for its digits to fix the system: its gain is "
-        f"uncertain by {change:.1%} or more. Record for longer, or keep more digits.",
+        f"uncertain by {100 * min(change, 0.99):.2g}% or more. Record for longer, or keep more digits.",
     )
 
 

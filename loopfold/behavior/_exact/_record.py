@@ -13,8 +13,8 @@ from loopfold.behavior._trajectory import Trajectory
 LONGEST = 16_000
 """The samples that the search uses. The result is then checked against all of them."""
 
-ROUND_OFF = 1e-13
-"""The relative error that arithmetic alone leaves in a fit."""
+ROUND_OFF = 1e-15
+"""The relative error that arithmetic alone leaves in a fit, for each square root of its samples."""
 
 GROWTH = 10.0
 """A record whose peak rises by this factor from each third to the next comes from an unstable system."""
@@ -66,7 +66,7 @@ class Record:
     @property
     def floor(self) -> float:
         """No fit can be told from another below this error."""
-        return max(ROUND_OFF, 3 * self.resolution)
+        return max(ROUND_OFF * len(self.experiments[0].u) ** 0.5, 3 * self.resolution)
 
     @cached_property
     def means(self) -> tuple[Array, Array]:

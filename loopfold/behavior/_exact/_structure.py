@@ -29,8 +29,8 @@ class Simplifier:
 
     @classmethod
     def of(cls, found: Fit) -> "Simplifier":
-        # The round-off of a run grows with its length.
-        arithmetic = ROUND_OFF * max(found.shape.record.longest / 40, 1) ** 0.5
+        # A form with exact zeros is less well conditioned than the one that the search ends in.
+        arithmetic = 3 * WORTHWHILE * ROUND_OFF * found.shape.record.longest**0.5
         return cls(max(WORTHWHILE * found.error, found.shape.record.floor, arithmetic))
 
     def simplest(self, found: Fit, least_delay: int) -> Fit:

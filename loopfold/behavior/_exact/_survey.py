@@ -6,7 +6,6 @@ import numpy as np
 
 from loopfold._arrays import Array
 from loopfold.behavior._exact._record import Record, first_move
-from loopfold.behavior._hankel import EPSILON
 
 NOISY = 1e-4
 """A record that its own past cannot predict to this relative error is not exact."""
@@ -24,6 +23,8 @@ class Survey:
     """What is left of an output, given the present input and the past."""
     lag: int
     """The past that it takes to get near that error."""
+    useful_lag: int
+    """A longer past predicts no better, so a higher order would fit only the errors of the record."""
     delays: Array
     """The samples from each input to each output; infinite where no effect was seen."""
 
@@ -72,7 +73,7 @@ def _look(record: Record, depth: int) -> Survey | None:
     matrix = np.hstack([ones, in_time.reshape(len(u), -1)])
     spare = np.maximum(len(u) - np.arange(1, depth + 1) * (m + p) + p - record.affine, 1)
     # A ridge at the level of the rounding picks the tamest of the predictors that fit.
-    ridge = max(record.resolution / 8, EPSILON) * np.sqrt(spare[-1]) * np.eye(matrix.shape[1])
+    ridge = record.resolution / 8 * np.sqrt(spare[-1]) * np.eye(matrix.shape[1])
     R = np.linalg.qr(np.vstack([matrix, ridge]), mode="r")[ones.shape[1] :, ones.shape[1] :]
     left = np.abs(np.diag(R)).reshape(depth, m + p) / np.sqrt(spare)[:, np.newaxis]
     errors = left[:, m:].max(axis=1)
@@ -81,7 +82,8 @@ def _look(record: Record, depth: int) -> Survey | None:
     lag = int((errors <= max(CLEAR * errors[-1], record.floor)).argmax())
     weights = np.linalg.solve(R[:-p, :-p], R[:-p, -p:])
     felt = np.abs(_impulse_response(weights, m, p)) * left[-1, :m] > CLEAR * errors[-1]
-    return Survey(float(errors[-1]), lag, np.where(felt.any(axis=0), felt.argmax(axis=0), np.inf))
+    useful = int((errors <= 2 * errors[-1]).argmax()) if spare[-1] > CLEAR else depth
+    return Survey(float(errors[-1]), lag, useful, np.where(felt.any(axis=0), felt.argmax(axis=0), np.inf))
 
 
 def _impulse_response(weights: Array, m: int, p: int) -> Array:
