@@ -1,0 +1,150 @@
+"""Judging a diagram by its linearisation: stability, the response between two signals, and margins."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from loopfold import _limits
+from loopfold._errors import LoopfoldError, listing, located
+from loopfold._files import StrPath
+from loopfold.analysis import _findings
+from loopfold.analysis._frequency import Response
+from loopfold.analysis._loop import Loops
+from loopfold.analysis._margins import NIL, Margins, margins
+from loopfold.analysis._stability import Mode, lasting_modes
+from loopfold.analysis._transfer import Transfer, transfer
+from loopfold.graph._diagram import Diagram, flatten
+from loopfold.graph._flat import Flat
+from loopfold.solvers._block_model import block_model
+from loopfold.solvers._linearize import Linearization, differentiate
+from loopfold.solvers._roles import Names, elements, excitation, measurement, named
+from loopfold.solvers._schedule import schedule
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """Printing it gives what `loopfold analyze` prints."""
+
+    stable: bool
+    """Whether every state of the diagram decays. A pole on the unit circle is not stable."""
+    spectral_radius: float
+    """The size of the largest pole."""
+    modes: tuple[Mode, ...]
+    """Those that do not decay, worst first."""
+    dt: float
+    """The period of the poles: in a multirate diagram, that in which its rates repeat."""
+    time: float
+    nonlinear: tuple[str, ...]
+    """The blocks whose slopes at `time` stand in for them."""
+    transfer: Transfer | None
+    loop: tuple[str, ...]
+    """The elements at which the loop was opened. Empty if the diagram has no feedback."""
+    loop_gain: Linearization | None = field(repr=False)
+    """L, for negative feedback."""
+    margins: Margins | None
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints. A number that is not finite is None, and a complex one is [real, imaginary]."""
+        return _findings.as_plain(self)
+
+    def plot(self, path: StrPath, *, title: str = "") -> None:
+        """Save the step, Bode, Nyquist and pole-zero plots as .png, .svg or .pdf."""
+        from loopfold.views._analysis_plot import save_analysis_plot
+
+        save_analysis_plot(self, path, title)
+
+    def _sections(self) -> list[_findings.Section]:
+        return _findings.sections(self)
+
+    def __str__(self) -> str:
+        return _findings.as_text(self._sections())
+
+    def _repr_png_(self) -> bytes:
+        from loopfold.views._analysis_plot import analysis_png
+
+        return analysis_png(self)
+
+
+def analyze(
+    diagram: Diagram,
+    inputs: Names | None = None,
+    outputs: Names | None = None,
+    *,
+    loop: Names | None = None,
+    time: float = 0.0,
+    parameters: Mapping[str, float] | None = None,
+) -> Analysis:
+    """Judge the stability of `diagram`, the response of `outputs` to `inputs`, and the margins at `loop`.
+
+    Each of the three is a signal or a list of them, and is chosen from the wiring if left out. A nonlinear
+    diagram is run to `time`, with its Inputs at zero, and linearised there.
+    """
+    flat = flatten(diagram, parameters)
+    loops = Loops(flat)
+    with located(flat.label):
+        targets = _modest(flat, outputs, "the output", measurement(flat))
+        sources = _modest(flat, inputs, "the input", excitation(flat, targets))
+        best = loops.best_signal(measurement(flat))
+        cut = _modest(flat, loop, "the loop", [best] if best else [])
+    if (inputs is not None and not targets) or (outputs is not None and not sources):
+        raise LoopfoldError("nothing in the diagram suggests the other end of the response. Name both.")
+
+    nonlinear = tuple(
+        path for path, each in flat.blocks.items() if each.ports and not block_model(flat, path)
+    )
+    model = differentiate(flat, sources, targets, time=time)
+    modes, radius = lasting_modes(flat, model)
+    between = (
+        transfer(model, elements(flat, sources), elements(flat, targets)) if sources and targets else None
+    )
+    gain = loops.gain(cut, time) if cut else None
+    doubts = schedule(flat).warnings()
+    if gain and _is_nil(gain):
+        doubts.append(_no_gain_at(cut, best, nonlinear))
+    if loops.exist and not cut:
+        doubts.append(
+            "no margins are given, because no signal on a loop is passed on exactly once in the period in "
+            "which the loop's rates repeat, or the best one is too wide."
+        )
+    return Analysis(
+        stable=not modes,
+        spectral_radius=radius,
+        modes=modes,
+        dt=model.dt,
+        time=float(time),
+        nonlinear=nonlinear,
+        transfer=between,
+        loop=tuple(elements(flat, cut)),
+        loop_gain=gain,
+        margins=margins(gain.system, gain.dt) if gain else None,
+        warnings=tuple(doubts),
+    )
+
+
+def _modest(flat: Flat, given: Names | None, what: str, default: list[str]) -> list[str]:
+    names = default if given is None else named(flat, given, what)
+    width = len(elements(flat, names))
+    if width > _limits.ANALYSED_WIDTH and given is not None:
+        raise LoopfoldError(
+            f"{what} has {width:,} elements, and at most {_limits.ANALYSED_WIDTH} can be analysed at once. "
+            'Pick some, as in "y[0]".'
+        )
+    return names if width <= _limits.ANALYSED_WIDTH else []
+
+
+def _is_nil(gain: Linearization) -> bool:
+    return bool(np.abs(Response(gain.system)(np.geomspace(1e-6, 3, 20))).max() < 1e3 * NIL)
+
+
+def _no_gain_at(cut: Sequence[str], best: str | None, nonlinear: Sequence[str]) -> str:
+    advice = []
+    if best and list(cut) != [best]:
+        advice.append(f'If a model cancels the plant there, as in IMC, open the loop at "{best}".')
+    if nonlinear:
+        advice.append(f"If {listing(nonlinear)} is flat or saturated there, linearise at another time.")
+    return " ".join([f"the loop gain at {listing(cut)} is zero, so its margins say nothing.", *advice])

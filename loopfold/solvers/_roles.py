@@ -1,0 +1,118 @@
+"""Which signals are the set point, the measurement and the control input, when the user does not say.
+
+The field's own names r, y and u come first. Otherwise the wiring decides.
+"""
+
+from collections.abc import Iterable, Sequence
+
+import networkx as nx
+
+from loopfold._errors import LoopfoldError
+from loopfold.blocks._arithmetic import Sum
+from loopfold.blocks._plant import Plant
+from loopfold.blocks._sources import PRBS, Input, Noise, Step
+from loopfold.graph._flat import Flat, Tap, Taps, columns
+
+Names = str | Sequence[str]
+
+
+def signal_flow(flat: Flat) -> "nx.DiGraph[str]":
+    """An edge from each block to each that reads it."""
+    flow: nx.DiGraph[str] = nx.DiGraph()
+    flow.add_nodes_from(flat.blocks)
+    for path, placed in flat.blocks.items():
+        flow.add_edges_from((tap.path, path) for taps in placed.ports.values() for tap in taps)
+    return flow
+
+
+def named(flat: Flat, names: Names, what: str) -> list[str]:
+    """One name or several, as a list of signals that exist and do not overlap."""
+    listed = [names] if isinstance(names, str) else list(names) if isinstance(names, Iterable) else []
+    if not listed or not all(isinstance(name, str) for name in listed):
+        raise LoopfoldError(f"{what} must be the name of a signal, or a list of them.")
+    wires = [
+        (tap.path, element)
+        for tap in stacked(flat, listed)
+        for element in (range(flat.widths[tap.path]) if tap.element is None else [tap.element])
+    ]
+    if len(set(wires)) < len(wires):
+        raise LoopfoldError(f"{what} names a signal twice. Remove one.")
+    return listed
+
+
+def stacked(flat: Flat, names: Iterable[str]) -> Taps:
+    return tuple(tap for name in names for tap in flat.find(name))
+
+
+def elements(flat: Flat, names: Iterable[str]) -> list[str]:
+    return columns({name: flat.width(flat.find(name)) for name in names})
+
+
+def measurement(flat: Flat) -> list[str]:
+    """y; or the Plant furthest downstream; or the last recorded signal that is computed from others."""
+    if "y" in flat.blocks or "y" in flat.outputs:
+        return ["y"]
+    flow = signal_flow(flat)
+    computed = [name for name, taps in flat.outputs.items() if all(flat.blocks[t.path].ports for t in taps)]
+    candidates = _plants(flat) or computed
+    if not _plants(flat) and len(flat.outputs) < len(flat.blocks):
+        return candidates[-1:]
+    depths = {path: 0 for path, placed in flat.blocks.items() if not placed.ports}
+    first = sorted(depths, key=lambda path: _oddness_as_set_point(flat, path))[:1]
+    depths |= {path: depth for depth, layer in enumerate(nx.bfs_layers(flow, first)) for path in layer}
+    return sorted(candidates, key=lambda name: depths.get(flat.find(name)[0].path, 0))[-1:]
+
+
+def excitation(flat: Flat, measured: Sequence[str]) -> list[str]:
+    """The source that most plausibly drives `measured`."""
+    flow = signal_flow(flat)
+    upstream = {path for tap in stacked(flat, measured) for path in nx.ancestors(flow, tap.path)}
+    sources = [path for path in sorted(upstream) if path == "r" or not flat.blocks[path].ports]
+    return sorted(sources, key=lambda path: _oddness_as_set_point(flat, path))[:1]
+
+
+def set_point(flat: Flat, measured: Sequence[str]) -> list[str]:
+    """What a Sum subtracts `measured` from, if that comes from outside the loop; or else r."""
+    taps, flow = stacked(flat, measured), signal_flow(flat)
+    downstream = {path for tap in taps for path in nx.descendants(flow, tap.path)}
+    for placed in flat.blocks.values():
+        if isinstance(placed.block, Sum) and len(placed.ports) == 2:
+            signs = [negated for negated, _ in placed.block._terms()]
+            terms = [_outermost(flat, each) for each in placed.ports.values()]
+            if taps in terms and signs[0] != signs[1]:
+                other = terms[1 - terms.index(taps)]
+                if flat.width(other) == flat.width(taps) and not any(t.path in downstream for t in other):
+                    return [_name(tap) for tap in other]
+    fits = "r" in flat.blocks and flat.widths["r"] == flat.width(taps)
+    return ["r"] if fits and list(measured) == measurement(flat) else []
+
+
+def control(flat: Flat) -> list[str]:
+    """u; or what the first Plant reads."""
+    if "u" in flat.blocks or "u" in flat.outputs:
+        return ["u"]
+    return [_name(tap) for path in _plants(flat)[:1] for tap in flat.blocks[path].ports["in"]]
+
+
+def _plants(flat: Flat) -> list[str]:
+    return [path for path, placed in flat.blocks.items() if isinstance(placed.block, Plant)]
+
+
+def _oddness_as_set_point(flat: Flat, path: str) -> tuple[bool, bool, bool, float]:
+    block = flat.blocks[path].block
+    start = block.time if isinstance(block, Step) else 0.0
+    return path != "r", isinstance(block, Noise | PRBS), not isinstance(block, Step | Input), start
+
+
+def _outermost(flat: Flat, taps: Taps) -> Taps:
+    """The signal outside a subsystem that is wired to these taps, if they are its port."""
+    while len(taps) == 1 and taps[0].element is None:
+        placed = flat.blocks[taps[0].path]
+        if not (isinstance(placed.block, Input) and placed.ports):
+            break
+        taps = placed.ports["in"]
+    return taps
+
+
+def _name(tap: Tap) -> str:
+    return tap.path if tap.element is None else f"{tap.path}[{tap.element}]"

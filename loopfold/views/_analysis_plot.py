@@ -1,0 +1,218 @@
+"""The pictures of an analysis: a row for the response between two signals, and a row for the loop."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from loopfold._arrays import Array
+from loopfold._files import StrPath
+from loopfold.analysis._analyze import Analysis
+from loopfold.analysis._frequency import Response, strides
+from loopfold.analysis._margins import NIL, Margins, one_open, sensitivity
+from loopfold.analysis._transfer import Transfer
+from loopfold.behavior._system import Complex
+from loopfold.solvers._linearize import Linearization
+from loopfold.views._figures import COLOURS, MUTED, new_figure, render, save_figure, style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure, SubFigure
+
+_STRIDE = 0.1
+_MOST_POINTS = 4_000
+_MOST_LABELS = 9
+_DECIBELS_SHOWN = 120
+_DEGREES_SHOWN = 720
+_DECADES_BELOW = 1.5
+_GUIDE = {"color": MUTED, "linewidth": 0.8, "linestyle": "--"}
+_CIRCLE = np.exp(1j * np.linspace(0, 2 * np.pi, 721))
+
+
+def analysis_plot(analysis: Analysis, title: str = "") -> Figure:
+    between, gain, margins = analysis.transfer, analysis.loop_gain, analysis.margins
+    count = max(1, (between is not None) + (gain is not None))
+    verdict = "stable" if analysis.stable else "NOT STABLE"
+    figure = new_figure(12.5, 0.4 + 3.9 * count, f"{title}: {verdict}" if title else verdict)
+    rows = iter(figure.subfigures(count, squeeze=False)[:, 0])
+    if between:
+        step, magnitude, phase, plane = _panels(next(rows))
+        _step(step, between)
+        _transfer_bode(magnitude, phase, between)
+        _poles_and_zeros(plane, between, analysis)
+    if gain and margins:
+        peak, magnitude, phase, plane = _panels(next(rows))
+        _loop(peak, magnitude, phase, plane, gain, margins, analysis.loop)
+    for axes in figure.axes:
+        if 1 < len(axes.get_legend_handles_labels()[0]) <= _MOST_LABELS:
+            axes.legend(fontsize="small", framealpha=0.8, edgecolor="none")
+    return figure
+
+
+def save_analysis_plot(analysis: Analysis, path: StrPath, title: str) -> None:
+    save_figure(analysis_plot(analysis, title), path)
+
+
+def analysis_png(analysis: Analysis) -> bytes:
+    return render(analysis_plot(analysis), "png")
+
+
+def _panels(row: SubFigure) -> list[Axes]:
+    panels = row.subplot_mosaic("abd;acd")
+    panels["b"].sharex(panels["c"])
+    panels["b"].tick_params(labelbottom=False)
+    return [style(panels[name]) for name in "abcd"]
+
+
+def _title(axes: Axes, text: str) -> None:
+    axes.set_title(text, fontsize="medium", parse_math=False)
+
+
+def _ends(between: Transfer) -> str:
+    return f"{_short(between.inputs)} to {_short(between.outputs)}"
+
+
+def _short(names: tuple[str, ...]) -> str:
+    return ", ".join(names) if len(names) < 3 else f"{names[0]} … {names[-1]}"
+
+
+def _labels(between: Transfer) -> list[str]:
+    return [f"{source} to {target}" for target in between.outputs for source in between.inputs]
+
+
+def _step(axes: Axes, between: Transfer) -> None:
+    t, y = between.t, between.step_response.reshape(len(between.t), -1)
+    y = np.where(np.abs(y) < 1e100, y, np.nan)
+    moving = np.flatnonzero((np.abs(y - y[-1]) > 0.003 * np.abs(y).max()).any(axis=1))
+    end = min(len(t), max(20, int(1.25 * moving[-1]))) if len(moving) else len(t)
+    shown = slice(0, end, math.ceil(end / _MOST_POINTS))
+    for values, label in zip(y.T, _labels(between), strict=True):
+        axes.step(t[shown], values[shown], where="post", label=label)
+    for gain in between.dc_gain[np.isfinite(between.dc_gain)]:
+        axes.axhline(gain, **_GUIDE)
+    axes.set_xlabel("time (s)")
+    axes.margins(x=0)
+    _title(axes, f"Step response, {_ends(between)}")
+
+
+def _lowest(roots: Complex, *radians: float) -> float:
+    """A frequency well below all that happens, integrators apart."""
+    corners = np.concatenate([np.abs(np.log(roots[roots != 0])), radians])
+    return float(corners[corners > 100 * NIL].min(initial=1) / 10**_DECADES_BELOW)
+
+
+def _curve(response: Response, lowest: float) -> tuple[Array, Complex]:
+    """Frequencies and gains, with a column for each path. What is only round-off is left blank."""
+
+    def coarse(gains: Complex) -> np.ndarray:
+        size = np.abs(gains)
+        return np.any((strides(gains) > _STRIDE) & (size[1:] > NIL * size.max()), axis=(1, 2))
+
+    w, gains = response.traced(coarse, lowest)
+    gains = gains.reshape(len(w), -1)
+    return w, np.where(np.abs(gains) > NIL * np.abs(gains).max(), gains, np.nan)
+
+
+def _bode(magnitude: Axes, phase: Axes, frequencies: Array, gains: Complex, label: str) -> None:
+    known = np.isfinite(gains)
+    degrees = np.full(len(gains), np.nan)
+    degrees[known] = np.degrees(np.unwrap(np.angle(gains[known])))
+    # A curve that starts on or above the negative axis has lagged to there, as behind two integrators.
+    degrees -= 360 * (degrees[known][:1] > 135).any()
+    magnitude.semilogx(frequencies, 20 * np.log10(np.abs(gains)), label=label)
+    phase.semilogx(frequencies, degrees)
+
+
+def _frame_bode(magnitude: Axes, phase: Axes, frequencies: Array) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    for axes, span in ((magnitude, _DECIBELS_SHOWN), (phase, _DEGREES_SHOWN)):
+        top, bottom = axes.dataLim.y1, axes.dataLim.y0
+        if np.isfinite(top):
+            bottom = max(bottom, top - span)
+            room = max(0.06 * (top - bottom), 1)
+            axes.set_ylim(bottom - room, top + room)
+    phase.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 1.8, 3, 4.5, 9, 10]))
+    phase.set(xlabel="frequency (rad/s)", ylabel="phase (°)", xlim=frequencies[[0, -1]])
+    magnitude.set_ylabel("gain (dB)")
+
+
+def _transfer_bode(magnitude: Axes, phase: Axes, between: Transfer) -> None:
+    response = Response(between.model.system)
+    known = [roots for roots in (between.poles, between.zeros) if roots is not None]
+    w, gains = _curve(response, _lowest(np.concatenate(known) if known else response.poles))
+    for column in gains.T:
+        _bode(magnitude, phase, w / between.model.dt, column, "")
+    _frame_bode(magnitude, phase, w / between.model.dt)
+    _title(magnitude, f"Bode, {_ends(between)}")
+
+
+def _poles_and_zeros(axes: Axes, between: Transfer, analysis: Analysis) -> None:
+    axes.plot(_CIRCLE.real, _CIRCLE.imag, **_GUIDE)
+    lasting = np.array([pole for mode in analysis.modes for pole in (mode.pole, mode.pole.conjugate())])
+    kinds = [
+        (between.poles, "poles", {"marker": "x", "color": COLOURS[0]}),
+        (between.zeros, "zeros", {"marker": "o", "color": COLOURS[2], "fillstyle": "none"}),
+        (
+            lasting,
+            "does not decay",
+            {"marker": "s", "color": COLOURS[1], "fillstyle": "none", "markersize": 11},
+        ),
+    ]
+    for roots, label, look in kinds:
+        if roots is not None and len(roots):
+            axes.plot(roots.real, roots.imag, linestyle="", label=label, **look)
+    reach = 1.1 * min(max(1, *np.abs(axes.dataLim.extents)), 4)
+    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", xlabel="real", ylabel="imaginary")
+    _title(axes, "Poles and zeros in z")
+
+
+def _loop(
+    peak: Axes,
+    magnitude: Axes,
+    phase: Axes,
+    plane: Axes,
+    gain: Linearization,
+    margins: Margins,
+    names: tuple[str, ...],
+) -> None:
+    whole = Response(gain.system)
+    crossovers = [each for each in (margins.gain_crossover, margins.phase_crossover) if each]
+    lowest = _lowest(
+        np.empty(0, complex) if margins.gain_crossover else whole.poles, *np.multiply(crossovers, gain.dt / 3)
+    )
+    for channel, name in enumerate(names):
+        w, gains = _curve(Response(one_open(gain.system, channel)), lowest)
+        _bode(magnitude, phase, w / gain.dt, gains[:, 0], name)
+        (line,) = plane.plot(gains.real, gains.imag, label=name)
+        plane.plot(gains.real, -gains.imag, color=line.get_color(), linewidth=0.8, alpha=0.4)
+    magnitude.axhline(0, **_GUIDE)
+    phase.axhline(-180, **_GUIDE)
+    _frame_bode(magnitude, phase, w / gain.dt)
+    for frequency in crossovers:
+        for axes in (magnitude, phase):
+            axes.axvline(frequency, color=MUTED, linewidth=0.8, linestyle=":")
+    figures = f"gain margin {margins.gain_margin:.3g}, phase margin {margins.phase_margin:.3g}°"
+    _title(magnitude, f"Loop gain at {_short(names)}\n{figures.replace('inf°', 'inf').replace('inf', '∞')}")
+    _frame_nyquist(plane, margins)
+
+    w = np.union1d(_curve(whole, lowest)[0], [max(lowest, margins.peak_frequency * gain.dt)])
+    peak.semilogx(w / gain.dt, sensitivity(whole(w)).clip(max=1 / NIL))
+    peak.axhline(1, **_GUIDE)
+    peak.set(xlabel="frequency (rad/s)", ylabel="gain", xlim=w[[0, -1]] / gain.dt, ylim=(0, None))
+    _title(peak, f"Sensitivity, peak {margins.peak_sensitivity:.3g}")
+
+
+def _frame_nyquist(axes: Axes, margins: Margins) -> None:
+    """Near the critical point, with the circle around it that the peak sensitivity keeps clear."""
+    clear = -1 + _CIRCLE / max(margins.peak_sensitivity, NIL)
+    axes.plot(_CIRCLE.real, _CIRCLE.imag, **_GUIDE)
+    axes.fill(clear.real, clear.imag, color=COLOURS[1], alpha=0.12, linewidth=0)
+    axes.plot(-1, 0, "+", color=COLOURS[1], markersize=10)
+    lower = margins.gain_range[0]
+    left = min(max(2.5, 1.2 / lower if lower else 0), 12)
+    axes.set(xlim=(-left, 1.5), ylim=np.array([-1, 1]) * (left + 1.5) / 2, aspect="equal")
+    axes.set(xlabel="real", ylabel="imaginary")
+    _title(axes, "Nyquist")
