@@ -4,6 +4,7 @@ import numpy as np
 
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError, counted
+from loopfold.behavior._algebra import in_units, series
 from loopfold.behavior._outer import gramian_root, outer_inverse
 from loopfold.behavior._ringing import without_ringing
 from loopfold.behavior._system import LinearSystem
@@ -32,7 +33,7 @@ def approximate_inverse(system: LinearSystem) -> LinearSystem:
     """
     _require_stable_and_square(system)
     rows, columns = _units(system)
-    plant = _rescaled(system, rows, columns)
+    plant = in_units(system, 1 / columns, rows)
     gain = plant.dc_gain()
     if np.linalg.svd(gain, compute_uv=False)[-1] < SINGULAR:
         raise LoopfoldError(
@@ -45,7 +46,7 @@ def approximate_inverse(system: LinearSystem) -> LinearSystem:
             "round-off leaves no stable inverse of this system. Sample it more slowly, or lower its order."
         )
     trim = np.linalg.inv(gain @ inverse.dc_gain())
-    return _rescaled(LinearSystem(inverse.A, inverse.B @ trim, inverse.C, inverse.D @ trim), columns, rows)
+    return in_units(series(LinearSystem.static(trim), inverse), 1 / rows, columns)
 
 
 def _require_stable_and_square(system: LinearSystem) -> None:
@@ -59,11 +60,6 @@ def _require_stable_and_square(system: LinearSystem) -> None:
             f"the system does not settle, because of its pole at {pole if pole.imag else pole.real:.4g}, "
             "so it has no approximate inverse. Stabilise it with an inner loop, and record that loop."
         )
-
-
-def _rescaled(system: LinearSystem, outputs: Array, inputs: Array) -> LinearSystem:
-    rows = outputs[:, np.newaxis]
-    return LinearSystem(system.A, system.B * inputs, rows * system.C, rows * system.D * inputs)
 
 
 def _units(system: LinearSystem) -> tuple[Array, Array]:

@@ -93,7 +93,7 @@ def _newton(plant: LinearSystem) -> LinearSystem:
     root, gain, direct, cost = gramian_root(A, C), np.zeros_like(B.T), np.eye(inputs), np.inf
     for _ in range(NEWTON_STEPS):
         factor = _triangle(np.block([[D, C], [root @ B, root @ A]]))[:inputs]
-        better = np.linalg.solve(factor[:, :inputs], factor[:, inputs:])
+        better: Array = np.linalg.solve(factor[:, :inputs], factor[:, inputs:])
         try:
             root = gramian_root(A - B @ better, C - D @ better)
         except np.linalg.LinAlgError:
