@@ -1,0 +1,52 @@
+"""A diagram as a C header and source."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+from loopfold._errors import LoopfoldError, located, suggestion, warn
+from loopfold._files import StrPath, protect, write_files
+from loopfold.export._model import Export, Model
+from loopfold.export._precision import measure
+from loopfold.graph._diagram import Diagram
+from loopfold.program._c import translate
+from loopfold.program._c_text import DOUBLE, SINGLE
+
+_PRECISIONS = {"double": DOUBLE, "single": SINGLE}
+
+
+def export_c(
+    diagram: Diagram,
+    folder: StrPath,
+    *,
+    name: str | None = None,
+    parameters: Mapping[str, float] | None = None,
+    precision: Literal["double", "single"] = "double",
+    inputs: Mapping[str, Any] | None = None,
+) -> Export:
+    """Write `name`.h and `name`.c into `folder`: C99 with no heap, no mutable globals, and only libm.
+
+    `name` also starts the names of the types and functions; left out, it follows the diagram's file. In
+    "single" `precision` the code computes in float. Its error against double is then measured on `inputs`,
+    given as to `simulate`, or else on random steps, and a warning is given if it is large.
+    """
+    if not isinstance(precision, str) or precision not in _PRECISIONS:
+        raise LoopfoldError(f'there is no precision "{precision}". {suggestion(str(precision), _PRECISIONS)}')
+    if inputs is not None and precision != "single":
+        raise LoopfoldError("inputs serve to measure single precision. Ask for that, or leave them out.")
+    if Path(folder).is_file():
+        raise LoopfoldError(f"{folder}: this is a file. Give a folder for the header and the source.")
+    model = Model(diagram, name, parameters)
+    header, source = (Path(folder, model.prefix + suffix) for suffix in (".h", ".c"))
+    protect(diagram._sources, header, source)
+
+    error, notes = None, []
+    if precision == "single":
+        with located(model.flat.label):
+            measured = measure(model.schedule, inputs)
+        error, notes = measured.error, [f"Measured at export: {measured.finding}."]
+        if measured.is_alarming:
+            warn(f"{measured.finding}. Export in double precision, or measure on the real inputs.")
+    code = translate(model.schedule.program, model.interface(notes), _PRECISIONS[precision])
+    write_files({header: code.header, source: code.source})
+    return Export((header, source), model.prefix, error=error)

@@ -1,0 +1,193 @@
+"""The step program printed as C99: a header and a source, with no heap and no mutable globals."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from loopfold.program._c_layout import Layout
+from loopfold.program._c_library import FUNCTION_NAMES
+from loopfold.program._c_names import Namespace
+from loopfold.program._c_step import Step
+from loopfold.program._c_text import Precision, braced, comment, function, paragraphs, text
+from loopfold.program._operations import LIBM
+from loopfold.program._program import Program
+from loopfold.program._rewrite import rewritten, with_arguments
+from loopfold.program._scalar import Scalar, apply, constant, total
+
+_OWN_WORDS = frozenset(
+    {"state", "inputs", "outputs", "isfinite", *FUNCTION_NAMES, *LIBM, *(f"{name}f" for name in LIBM)}
+)
+
+_NO_FAST_MATH = [
+    "#if defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__",
+    '#error "Compile this file without -ffast-math, which would remove its checks for NaN."',
+    "#endif",
+]
+
+
+class Port(NamedTuple):
+    name: str
+    width: int
+    description: str
+
+
+@dataclass(frozen=True)
+class Interface:
+    """What the C code says that the program does not know."""
+
+    prefix: str
+    dt: float
+    inputs: Sequence[Port]
+    outputs: Sequence[Port]
+    captions: Mapping[str, str]
+    """The comment on each block."""
+    preface: Sequence[str]
+    """The paragraphs of the comment that opens the header. The source repeats the first."""
+
+
+class Translation(NamedTuple):
+    header: str
+    source: str
+    inputs: list[str]
+    """Each input of the program as a member of its struct, such as `y[1]`."""
+    outputs: list[str]
+
+
+def translate(program: Program, interface: Interface, precision: Precision) -> Translation:
+    return _Translator(_tidied(program), interface, precision).translation()
+
+
+class _Translator:
+    def __init__(self, program: Program, interface: Interface, precision: Precision) -> None:
+        self._program = program
+        self._interface = interface
+        self._precision = precision
+        name = self._name = interface.prefix
+        macro = self._macro = name.upper()
+        self._macros = {f"{macro}_DT", f"{macro}_H_INCLUDED"}
+        self._layout = Layout(program, Namespace({"k", *self._macros}))
+        self._init = f"void {name}_init({name}_state *state)"
+        self._step = (
+            f"{name}_status {name}_step({name}_state *state, const {name}_inputs *inputs, "
+            f"{name}_outputs *outputs)"
+        )
+
+    def translation(self) -> Translation:
+        input_struct, inputs = self._struct("inputs", self._interface.inputs)
+        output_struct, outputs = self._struct("outputs", self._interface.outputs)
+        return Translation(
+            self._header(input_struct, output_struct), self._source(inputs, outputs), inputs, outputs
+        )
+
+    def _struct(self, side: str, ports: Sequence[Port]) -> tuple[list[str], list[str]]:
+        members = Namespace(self._macros).claim_all(port.name for port in ports)
+        lines, elements = [], []
+        for name, width, description in ports:
+            member = members[name]
+            lines += comment(f'The signal "{name}". ' * (member != name) + description)
+            lines.append(f"{self._precision.type} {member}{f'[{width}]' * (width > 1)};")
+            elements += [f"{member}[{i}]" for i in range(width)] if width > 1 else [member]
+        if not ports:
+            lines = [
+                *comment(f"There are no {side}, so the step may be given NULL for this."),
+                "char unused;",
+            ]
+        return braced("typedef struct", lines, f" {self._name}_{side};"), elements
+
+    def _header(self, inputs: list[str], outputs: list[str]) -> str:
+        name, macro, precision = self._name, self._macro, self._precision
+        state = [
+            *comment("The number of the next sample."),
+            "uint64_t k;",
+            *(line for member in self._layout.members for line in member.declaration(precision)),
+        ]
+        statuses = [
+            f"{macro}_STEP_OK = 0,",
+            *comment("An input or a signal is infinite or NaN, or an algebraic loop found no solution."),
+            f"{macro}_STEP_NOT_FINITE = 1",
+        ]
+        promise = (
+            f"Do one sample: compute the outputs at k from the inputs at k, and advance the state. Call it "
+            f"every {macro}_DT seconds. If it fails, it leaves the state and the outputs as they were."
+        )
+        parts = [
+            comment(*self._interface.preface),
+            [f"#ifndef {macro}_H_INCLUDED", f"#define {macro}_H_INCLUDED"],
+            ["#include <stdint.h>"],
+            ["#ifdef __cplusplus", 'extern "C" {', "#endif"],
+            [
+                *comment("The sample period, in seconds."),
+                f"#define {macro}_DT {precision.literal(self._interface.dt)}",
+            ],
+            inputs,
+            outputs,
+            [
+                *comment("All that is remembered between samples. Copy it to save it."),
+                *braced("typedef struct", state, f" {name}_state;"),
+            ],
+            braced("typedef enum", statuses, f" {name}_status;"),
+            [*comment("Go to time 0 and the initial state."), f"{self._init};"],
+            [*comment(promise), f"{self._step};"],
+            ["#ifdef __cplusplus", "}", "#endif"],
+            ["#endif"],
+        ]
+        return text(paragraphs(parts))
+
+    def _source(self, inputs: list[str], outputs: list[str]) -> str:
+        ok, failed = f"{self._macro}_STEP_OK", f"{self._macro}_STEP_NOT_FINITE"
+        declared = (
+            f"{self._name}_{word}" for word in ("inputs", "outputs", "state", "status", "init", "step")
+        )
+        names = Namespace({*_OWN_WORDS, *self._macros, *declared, ok, failed})
+        step = Step(self._program, self._layout, names, self._precision)
+        body = [
+            ["(void)inputs;"] * (not inputs) + ["(void)outputs;"] * (not outputs),
+            *step.rates(),
+            *step.signals(inputs, self._interface.captions),
+            *step.check(failed),
+            *step.outputs(outputs),
+            *step.states(),
+            ["++state->k;", f"return {ok};"],
+        ]
+        start = ["state->k = 0u;", *self._layout.initialisation(self._precision, step.index)]
+        parts = [
+            comment(self._interface.preface[0]),
+            [f'#include "{self._name}.h"'],
+            ["#include <math.h>", "#include <stdbool.h>"],
+            _NO_FAST_MATH,
+            step.expressions.library.lines(),
+            function(self._init, start),
+            function(self._step, paragraphs(body)),
+        ]
+        return text(paragraphs(parts))
+
+
+def _tidied(program: Program) -> Program:
+    """The same values to the last bit, by operations that read better in C."""
+    rows = Counter(id(scalar.args) for scalar in program.operations() if scalar.op == "dot")
+
+    def rule(scalar: Scalar, args: tuple[Scalar, ...]) -> Scalar:
+        match scalar.op, *args:
+            case "le", Scalar(op="constant", data=start), Scalar(op="count") if start <= 0:
+                return constant(1)
+            case "select", Scalar(op="constant"), _, _:
+                return apply("select", *args)
+            case "add", left, right:
+                return _plus(left, right)
+            case "dot", *_ if rows[id(scalar.args)] == 1 and any(arg.op != "state" for arg in args):
+                # Copying a vector for each row of a sparse matrix would take too much stack.
+                return total(entry * arg for entry, arg in zip(scalar.data.tolist(), args, strict=True))
+        return with_arguments(scalar, args)
+
+    return rewritten(program, rule)
+
+
+def _plus(left: Scalar, right: Scalar) -> Scalar:
+    """The sum, as a difference if the right side starts with a minus sign."""
+    match right:
+        case Scalar(op="constant", data=number) if number < 0:
+            return Scalar("sub", (left, constant(-number)))
+        case Scalar(op="mul", args=(Scalar(op="constant", data=number), factor)) if number < 0:
+            return Scalar("sub", (left, -number * factor))
+    return Scalar("add", (left, right))

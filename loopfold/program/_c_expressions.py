@@ -1,0 +1,281 @@
+"""Scalars as C expressions. The parentheses keep the program's order of operations exactly."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from enum import IntEnum, auto
+from typing import NamedTuple
+
+from loopfold.program._c_library import Library
+from loopfold.program._c_names import Namespace
+from loopfold.program._c_text import DOUBLE, SINGLE, Precision, braced, counting
+from loopfold.program._kinds import Kind, Kinds
+from loopfold.program._operations import ARITHMETIC, COMPARISONS, LIBM
+from loopfold.program._program import Program, Repetition
+from loopfold.program._scalar import Scalar, in_order
+from loopfold.program._single import single_value
+
+_LONGEST_EXPRESSION = 1_000
+"""In characters. Anything longer gets a variable, which keeps within every compiler's limits."""
+
+_ELEMENT = re.compile(r"(.+)\[(\d+)\]")
+
+
+class _Binding(IntEnum):
+    """How tightly an operator holds its operands."""
+
+    CHOICE = auto()
+    OR = auto()
+    AND = auto()
+    COMPARISON = auto()
+    SUM = auto()
+    PRODUCT = auto()
+    UNARY = auto()
+    ATOM = auto()
+
+
+class _Code(NamedTuple):
+    text: str
+    binding: _Binding = _Binding.ATOM
+
+    def at(self, binding: int) -> str:
+        return self.text if self.binding >= binding else f"({self.text})"
+
+
+class Expressions:
+    """Prints scalars on demand. One that is read twice gets a variable, which is declared in `lines`."""
+
+    def __init__(
+        self,
+        program: Program,
+        roots: Sequence[Scalar],
+        places: Mapping[int, str],
+        names: Namespace,
+        precision: Precision,
+    ) -> None:
+        self.lines: list[str] = []
+        self.block = ""
+        """The block that is being printed, after which variables and tables are named."""
+        self.library = Library(precision, names)
+        self.variables: set[Scalar] = set()
+        self._places = places
+        self._names = names
+        self._precision = precision
+        self._kinds = Kinds(program)
+        self._uses = Counter(_reads(roots))
+        self._codes: dict[Scalar, _Code] = {}
+        self._tables: dict[int, str] = {}
+        self._vectors: dict[int, str] = {}
+        self._row_names: dict[Scalar, str] = {}
+        self._rows: dict[int, list[Scalar]] = defaultdict(list)
+        for scalar in program.operations():
+            if scalar.op == "dot":
+                self._rows[id(scalar.args)].append(scalar)
+
+    def name(self, scalar: Scalar, variable: str) -> None:
+        self._codes[scalar] = _Code(variable)
+        self.variables.add(scalar)
+
+    def value(self, scalar: Scalar, kind: Kind = Kind.REAL) -> str:
+        self._prepare([scalar])
+        return self._as(scalar, kind).text
+
+    def assigned(self, scalar: Scalar, variable: str) -> str:
+        """The value for `variable`, which from here on stands for `scalar` and saves it one of its own."""
+        if scalar in self._codes or not scalar.args or self._kinds[scalar] is not Kind.REAL:
+            return self.value(scalar)
+        self._uses[scalar] = 0
+        value = self.value(scalar)
+        self.name(scalar, variable)
+        return value
+
+    @contextmanager
+    def scope(self, opening: str) -> Iterator[None]:
+        """Put in braces the lines that are added meanwhile."""
+        outer, self.lines = self.lines, []
+        yield
+        outer += braced(opening, self.lines)
+        self.lines = outer
+
+    def _prepare(self, roots: Iterable[Scalar]) -> None:
+        for scalar in in_order(roots, lambda each: each in self._codes or each.op == "repeat"):
+            if scalar in self._codes or scalar.op == "constant":
+                continue
+            if scalar.op == "repeat":
+                self._repeat(scalar, scalar.data)
+                continue
+            code = self._codes[scalar] = self._operation(scalar)
+            # A ring is read before any state changes, so that nothing can overwrite the entry.
+            shared = scalar.args and scalar.op != "result" and self._uses[scalar] > (scalar.op != "recall")
+            if shared or len(code.text) > _LONGEST_EXPRESSION:
+                variable = self._names.numbered(f"{self.block}_tmp")
+                self.lines.append(f"const {self._type(self._kinds[scalar])} {variable} = {code.text};")
+                self.name(scalar, variable)
+
+    def _operation(self, scalar: Scalar) -> _Code:
+        op, args, data = scalar.op, scalar.args, scalar.data
+        match op:
+            case "state":
+                return _Code(self._places[data])
+            case "recall":
+                return _Code(f"{self._places[data.start]}[{self._codes[args[0]].text}]")
+            case "result":
+                return self._codes[args[0].data.carried[data]]
+            case "count":
+                return _count(data)
+            case "random":
+                return _Code(
+                    self.library.call("uniform", f"UINT64_C({int(args[0].data)})", _count(data).text)
+                )
+            case "lookup":
+                if id(data) not in self._tables:
+                    self._tables[id(data)] = self.library.table(self.block, data)
+                position = self.library.call("within", self._as(args[0], Kind.REAL).text, f"{len(data)}u")
+                return _Code(f"{self._tables[id(data)]}[{position}]")
+            case "dot":
+                return _Code(self.library.call("dot", self._row(scalar), self._vector(args), f"{len(args)}u"))
+            case "select":
+                return self._selection(scalar)
+        return self._pure(scalar)
+
+    def _pure(self, scalar: Scalar) -> _Code:
+        op, kind = scalar.op, self._kinds.working(scalar)
+        operands = [self._as(arg, kind) for arg in scalar.args]
+        if op in LIBM:
+            suffix = self._precision_of(kind).suffix
+            return _Code(f"{op}{suffix}({', '.join(operand.text for operand in operands)})")
+        if op == "neg":
+            return _Code(f"-{operands[0].at(_Binding.ATOM)}", _Binding.UNARY)
+        left, right = operands
+        if op in ARITHMETIC:
+            binding = _Binding.SUM if op in ("add", "sub") else _Binding.PRODUCT
+            return _Code(f"{left.at(binding)} {ARITHMETIC[op]} {right.at(binding + 1)}", binding)
+        symbol = COMPARISONS[op]
+        if scalar.args[0].op == "constant":
+            left, right, symbol = right, left, symbol.replace("<", ">")
+        return _Code(f"{left.at(_Binding.SUM)} {symbol} {right.at(_Binding.SUM)}", _Binding.COMPARISON)
+
+    def _selection(self, scalar: Scalar) -> _Code:
+        condition, kind = self._as(scalar.args[0], Kind.TRUTH), self._kinds[scalar]
+        _, then, otherwise = scalar.args
+        if kind is not Kind.TRUTH:
+            return _choice(condition, self._as(then, kind), self._as(otherwise, kind))
+        if then.known == 1 and otherwise.known == 0:
+            return condition
+        symbol, binding, other = ("||", _Binding.OR, otherwise) if then.known else ("&&", _Binding.AND, then)
+        sides = (condition, self._codes[other])
+        texts = (side.text if side.binding is binding else side.at(_Binding.COMPARISON) for side in sides)
+        return _Code(f" {symbol} ".join(texts), binding)
+
+    def _as(self, scalar: Scalar, kind: Kind) -> _Code:
+        """`scalar`, converted to `kind` where that is not its own."""
+        own, precision = self._kinds[scalar], self._precision_of(kind)
+        if own is Kind.CONSTANT:
+            number = single_value(scalar) if precision == SINGLE else scalar.data
+            text = f"{int(number)}u" if kind is Kind.WHOLE else precision.literal(number)
+            return _Code(text, _Binding.UNARY if text[0] in "-(" else _Binding.ATOM)
+        code = self._codes[scalar]
+        if self._type(own) == self._type(kind):
+            return code
+        if kind is Kind.TRUTH:
+            zero = "0u" if own is Kind.WHOLE else self._precision_of(own).literal(0)
+            return _Code(f"{code.at(_Binding.SUM)} != {zero}", _Binding.COMPARISON)
+        if own is Kind.TRUTH:
+            return _choice(code, _Code(precision.literal(1)), _Code(precision.literal(0)))
+        return _Code(f"({self._type(kind)}){code.at(_Binding.ATOM)}", _Binding.UNARY)
+
+    def _precision_of(self, kind: Kind) -> Precision:
+        return self._precision if kind is Kind.REAL else DOUBLE
+
+    def _type(self, kind: Kind) -> str:
+        return {Kind.TRUTH: "bool", Kind.WHOLE: "uint64_t"}.get(kind, self._precision_of(kind).type)
+
+    def _row(self, product: Scalar) -> str:
+        if product not in self._row_names:
+            rows = self._rows[id(product.args)]
+            matrix = self.library.matrix(self.block, [row.data for row in rows])
+            self._row_names.update((row, f"{matrix}[{i}]") for i, row in enumerate(rows))
+        return self._row_names[product]
+
+    def _vector(self, elements: tuple[Scalar, ...]) -> str:
+        """The address of these elements in a row. They are copied only if they do not lie so already."""
+        if id(elements) not in self._vectors:
+            texts = [self._as(element, Kind.REAL).text for element in elements]
+            first = _ELEMENT.fullmatch(texts[0])
+            if first and texts == [f"{first[1]}[{int(first[2]) + i}]" for i in range(len(texts))]:
+                vector = first[1] if first[2] == "0" else f"&{first[0]}"
+            else:
+                vector = self._names.numbered(f"{self.block}_vector")
+                opening = f"const {self._precision.type} {vector}[{len(texts)}] ="
+                self.lines += braced(opening, [f"{each}," for each in texts], ";")
+            self._vectors[id(elements)] = vector
+        return self._vectors[id(elements)]
+
+    def _repeat(self, scalar: Scalar, loop: Repetition) -> None:
+        """A `for` loop, in which the first carried variable, the count of passes, is the index."""
+        finished, limit = _bound(loop)
+        real, index = self._precision.type, self._names.claim(f"{self.block}_pass")
+        self._prepare(_invariants(loop))
+        self._codes[loop.carried[0]] = _Code(f"({real}){index}", _Binding.UNARY)
+        variables = [
+            self._names.numbered(f"{self.block}_{each.data or 'carried'}") for each in loop.carried[1:]
+        ]
+        for variable, carried, initial in zip(variables, loop.carried[1:], scalar.args[1:], strict=False):
+            start = self.value(initial)
+            self.lines.append(f"{real} {variable} = {start};")
+            self.name(carried, variable)
+        with self.scope(counting(index, limit)):
+            condition = self.value(finished, Kind.TRUTH)
+            self.lines += braced(f"if ({condition})", ["break;"])
+            values = [self.value(following) for following in loop.following[1:]]
+            staged = [self._names.claim(f"{variable}_next") for variable in variables]
+            self.lines += [
+                f"const {real} {each} = {value};" for each, value in zip(staged, values, strict=True)
+            ]
+            self.lines += [f"{variable} = {each};" for variable, each in zip(variables, staged, strict=True)]
+        self._codes[scalar] = _Code("")
+
+
+def _choice(condition: _Code, then: _Code, otherwise: _Code) -> _Code:
+    return _Code(f"{condition.at(_Binding.OR)} ? {then.at(_Binding.OR)} : {otherwise.text}", _Binding.CHOICE)
+
+
+def _count(every: int) -> _Code:
+    return _Code("state->k") if every == 1 else _Code(f"state->k / {min(every, 2**63)}u", _Binding.PRODUCT)
+
+
+def _bound(loop: Repetition) -> tuple[Scalar, int]:
+    """The two parts of `done = finished | (passes >= limit)`."""
+    finished, _, exhausted = loop.done.args
+    limit, passes = exhausted.args
+    assert (exhausted.op, passes) == ("le", loop.carried[0])
+    return finished, int(limit.data)
+
+
+def _inside(loop: Repetition) -> tuple[list[Scalar], list[Scalar]]:
+    """What the C loop asks for in each pass, and all that it reads for that, up to its invariants."""
+    roots, varying = [_bound(loop)[0], *loop.following[1:]], {*loop.carried, *loop.body}
+    return roots, in_order(roots, lambda scalar: scalar not in varying)
+
+
+def _invariants(loop: Repetition) -> list[Scalar]:
+    varying = {*loop.carried, *loop.body}
+    return [scalar for scalar in _inside(loop)[1] if scalar not in varying]
+
+
+def _reads(roots: Sequence[Scalar]) -> Iterator[Scalar]:
+    """Each scalar, once for each place where the C code reads it."""
+    yield from roots
+    vectors: set[int] = set()
+    for scalar in in_order(roots):
+        readers = [scalar]
+        if scalar.op == "repeat":
+            asked, reached = _inside(scalar.data)
+            invariants = _invariants(scalar.data)
+            readers = list(set(reached) - set(invariants))
+            yield from (*asked, *invariants)  # counted once more, an invariant is computed before the loop
+        for reader in readers:
+            if reader.op != "dot" or id(reader.args) not in vectors:
+                vectors.add(id(reader.args))
+                yield from reader.args
