@@ -1,12 +1,13 @@
 """A diagram as a C header and source."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
 
 from loopfold._errors import LoopfoldError, located, suggestion, warn
 from loopfold._files import StrPath, protect, write_files
-from loopfold.export._model import Export, Model
+from loopfold.export._model import MARK, Export, Model
 from loopfold.export._precision import measure
 from loopfold.graph._diagram import Diagram
 from loopfold.program._c import translate
@@ -34,11 +35,12 @@ def export_c(
         raise LoopfoldError(f'there is no precision "{precision}". {suggestion(str(precision), _PRECISIONS)}')
     if inputs is not None and precision != "single":
         raise LoopfoldError("inputs serve to measure single precision. Ask for that, or leave them out.")
-    if Path(folder).is_file():
-        raise LoopfoldError(f"{folder}: this is a file. Give a folder for the header and the source.")
+    if Path(folder).is_file() or (Path(folder).suffix in (".c", ".h", ".fmu") and not Path(folder).is_dir()):
+        raise LoopfoldError(f"{folder}: this names a file. Give a folder for the header and the source.")
     model = Model(diagram, name, parameters)
     header, source = (Path(folder, model.prefix + suffix) for suffix in (".h", ".c"))
     protect(diagram._sources, header, source)
+    _protect_handwritten(header, source)
 
     error, notes = None, []
     if precision == "single":
@@ -50,3 +52,14 @@ def export_c(
     code = translate(model.schedule.program, model.interface(notes), _PRECISIONS[precision])
     write_files({header: code.header, source: code.source})
     return Export((header, source), model.prefix, error=error)
+
+
+def _protect_handwritten(*paths: Path) -> None:
+    """The user names only the folder, which may well hold a controller.c of their own."""
+    for path in paths:
+        with suppress(OSError):
+            if path.is_file() and MARK.encode() not in path.read_bytes():
+                raise LoopfoldError(
+                    f"{path}: this file was not written by Loopfold, so it is not replaced. "
+                    "Move it, or give another folder or name."
+                )

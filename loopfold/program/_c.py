@@ -1,6 +1,5 @@
 """The step program printed as C99: a header and a source, with no heap and no mutable globals."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,12 +7,12 @@ from typing import NamedTuple
 from loopfold.program._c_layout import Layout
 from loopfold.program._c_library import FUNCTION_NAMES
 from loopfold.program._c_names import Namespace
+from loopfold.program._c_reads import bound
 from loopfold.program._c_step import Step
 from loopfold.program._c_text import Precision, braced, comment, function, paragraphs, text
+from loopfold.program._c_tidy import tidied
 from loopfold.program._operations import LIBM
 from loopfold.program._program import Program
-from loopfold.program._rewrite import rewritten, with_arguments
-from loopfold.program._scalar import Scalar, apply, constant, total
 
 _OWN_WORDS = frozenset(
     {"state", "inputs", "outputs", "isfinite", *FUNCTION_NAMES, *LIBM, *(f"{name}f" for name in LIBM)}
@@ -55,7 +54,7 @@ class Translation(NamedTuple):
 
 
 def translate(program: Program, interface: Interface, precision: Precision) -> Translation:
-    return _Translator(_tidied(program), interface, precision).translation()
+    return _Translator(tidied(program), interface, precision).translation()
 
 
 class _Translator:
@@ -100,7 +99,7 @@ class _Translator:
         state = [
             *comment("The number of the next sample."),
             "uint64_t k;",
-            *(line for member in self._layout.members for line in member.declaration(precision)),
+            *self._layout.declarations(precision),
         ]
         statuses = [
             f"{macro}_STEP_OK = 0,",
@@ -111,6 +110,11 @@ class _Translator:
             f"Do one sample: compute the outputs at k from the inputs at k, and advance the state. Call it "
             f"every {macro}_DT seconds. If it fails, it leaves the state and the outputs as they were."
         )
+        passes = [bound(scalar.data)[1] for scalar in self._program.scalars if scalar.op == "repeat"]
+        caution = (
+            f"Its time varies, since it searches for the solution of an algebraic loop: mostly in a few "
+            f"passes, and in {max(passes, default=0)} at worst."
+        ) * bool(passes)
         parts = [
             comment(*self._interface.preface),
             [f"#ifndef {macro}_H_INCLUDED", f"#define {macro}_H_INCLUDED"],
@@ -128,9 +132,9 @@ class _Translator:
             ],
             braced("typedef enum", statuses, f" {name}_status;"),
             [*comment("Go to time 0 and the initial state."), f"{self._init};"],
-            [*comment(promise), f"{self._step};"],
+            [*comment(promise, caution), f"{self._step};"],
             ["#ifdef __cplusplus", "}", "#endif"],
-            ["#endif"],
+            [f"#endif /* {macro}_H_INCLUDED */"],
         ]
         return text(paragraphs(parts))
 
@@ -148,7 +152,7 @@ class _Translator:
             *step.check(failed),
             *step.outputs(outputs),
             *step.states(),
-            ["++state->k;", f"return {ok};"],
+            [*self._layout.ticks(), "++state->k;", f"return {ok};"],
         ]
         start = ["state->k = 0u;", *self._layout.initialisation(self._precision, step.index)]
         parts = [
@@ -161,33 +165,3 @@ class _Translator:
             function(self._step, paragraphs(body)),
         ]
         return text(paragraphs(parts))
-
-
-def _tidied(program: Program) -> Program:
-    """The same values to the last bit, by operations that read better in C."""
-    rows = Counter(id(scalar.args) for scalar in program.operations() if scalar.op == "dot")
-
-    def rule(scalar: Scalar, args: tuple[Scalar, ...]) -> Scalar:
-        match scalar.op, *args:
-            case "le", Scalar(op="constant", data=start), Scalar(op="count") if start <= 0:
-                return constant(1)
-            case "select", Scalar(op="constant"), _, _:
-                return apply("select", *args)
-            case "add", left, right:
-                return _plus(left, right)
-            case "dot", *_ if rows[id(scalar.args)] == 1 and any(arg.op != "state" for arg in args):
-                # Copying a vector for each row of a sparse matrix would take too much stack.
-                return total(entry * arg for entry, arg in zip(scalar.data.tolist(), args, strict=True))
-        return with_arguments(scalar, args)
-
-    return rewritten(program, rule)
-
-
-def _plus(left: Scalar, right: Scalar) -> Scalar:
-    """The sum, as a difference if the right side starts with a minus sign."""
-    match right:
-        case Scalar(op="constant", data=number) if number < 0:
-            return Scalar("sub", (left, constant(-number)))
-        case Scalar(op="mul", args=(Scalar(op="constant", data=number), factor)) if number < 0:
-            return Scalar("sub", (left, -number * factor))
-    return Scalar("add", (left, right))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from loopfold.program._c_library import Library
 from loopfold.program._c_names import Namespace
+from loopfold.program._c_reads import bound, invariants, reads
 from loopfold.program._c_text import DOUBLE, SINGLE, Precision, braced, counting
 from loopfold.program._kinds import Kind, Kinds
 from loopfold.program._operations import ARITHMETIC, COMPARISONS, LIBM
@@ -16,8 +17,9 @@ from loopfold.program._program import Program, Repetition
 from loopfold.program._scalar import Scalar, in_order
 from loopfold.program._single import single_value
 
-_LONGEST_EXPRESSION = 1_000
-"""In characters. Anything longer gets a variable, which keeps within every compiler's limits."""
+_MOST_CHARACTERS = 1_000
+_MOST_PARENTHESES = 24
+"""A longer expression gets a variable. So even two of them together keep within C99's 63 levels."""
 
 _ELEMENT = re.compile(r"(.+)\[(\d+)\]")
 
@@ -63,7 +65,7 @@ class Expressions:
         self._names = names
         self._precision = precision
         self._kinds = Kinds(program)
-        self._uses = Counter(_reads(roots))
+        self._uses = Counter(reads(roots))
         self._codes: dict[Scalar, _Code] = {}
         self._tables: dict[int, str] = {}
         self._vectors: dict[int, str] = {}
@@ -108,7 +110,7 @@ class Expressions:
             code = self._codes[scalar] = self._operation(scalar)
             # A ring is read before any state changes, so that nothing can overwrite the entry.
             shared = scalar.args and scalar.op != "result" and self._uses[scalar] > (scalar.op != "recall")
-            if shared or len(code.text) > _LONGEST_EXPRESSION:
+            if shared or len(code.text) > _MOST_CHARACTERS or code.text.count("(") > _MOST_PARENTHESES:
                 variable = self._names.numbered(f"{self.block}_tmp")
                 self.lines.append(f"const {self._type(self._kinds[scalar])} {variable} = {code.text};")
                 self.name(scalar, variable)
@@ -214,13 +216,11 @@ class Expressions:
 
     def _repeat(self, scalar: Scalar, loop: Repetition) -> None:
         """A `for` loop, in which the first carried variable, the count of passes, is the index."""
-        finished, limit = _bound(loop)
+        finished, limit = bound(loop)
         real, index = self._precision.type, self._names.claim(f"{self.block}_pass")
-        self._prepare(_invariants(loop))
+        self._prepare(invariants(loop))
         self._codes[loop.carried[0]] = _Code(f"({real}){index}", _Binding.UNARY)
-        variables = [
-            self._names.numbered(f"{self.block}_{each.data or 'carried'}") for each in loop.carried[1:]
-        ]
+        variables = [self._names.numbered(f"{self.block}_{each.data}") for each in loop.carried[1:]]
         for variable, carried, initial in zip(variables, loop.carried[1:], scalar.args[1:], strict=False):
             start = self.value(initial)
             self.lines.append(f"{real} {variable} = {start};")
@@ -237,45 +237,9 @@ class Expressions:
         self._codes[scalar] = _Code("")
 
 
-def _choice(condition: _Code, then: _Code, otherwise: _Code) -> _Code:
-    return _Code(f"{condition.at(_Binding.OR)} ? {then.at(_Binding.OR)} : {otherwise.text}", _Binding.CHOICE)
+def _choice(*parts: _Code) -> _Code:
+    return _Code("{} ? {} : {}".format(*(each.at(_Binding.OR) for each in parts)), _Binding.CHOICE)
 
 
 def _count(every: int) -> _Code:
     return _Code("state->k") if every == 1 else _Code(f"state->k / {min(every, 2**63)}u", _Binding.PRODUCT)
-
-
-def _bound(loop: Repetition) -> tuple[Scalar, int]:
-    """The two parts of `done = finished | (passes >= limit)`."""
-    finished, _, exhausted = loop.done.args
-    limit, passes = exhausted.args
-    assert (exhausted.op, passes) == ("le", loop.carried[0])
-    return finished, int(limit.data)
-
-
-def _inside(loop: Repetition) -> tuple[list[Scalar], list[Scalar]]:
-    """What the C loop asks for in each pass, and all that it reads for that, up to its invariants."""
-    roots, varying = [_bound(loop)[0], *loop.following[1:]], {*loop.carried, *loop.body}
-    return roots, in_order(roots, lambda scalar: scalar not in varying)
-
-
-def _invariants(loop: Repetition) -> list[Scalar]:
-    varying = {*loop.carried, *loop.body}
-    return [scalar for scalar in _inside(loop)[1] if scalar not in varying]
-
-
-def _reads(roots: Sequence[Scalar]) -> Iterator[Scalar]:
-    """Each scalar, once for each place where the C code reads it."""
-    yield from roots
-    vectors: set[int] = set()
-    for scalar in in_order(roots):
-        readers = [scalar]
-        if scalar.op == "repeat":
-            asked, reached = _inside(scalar.data)
-            invariants = _invariants(scalar.data)
-            readers = list(set(reached) - set(invariants))
-            yield from (*asked, *invariants)  # counted once more, an invariant is computed before the loop
-        for reader in readers:
-            if reader.op != "dot" or id(reader.args) not in vectors:
-                vectors.add(id(reader.args))
-                yield from reader.args

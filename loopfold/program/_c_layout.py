@@ -60,8 +60,23 @@ class Layout:
             for position, store in enumerate(member.stores)
         }
         """Each slot as C; a ring is known by its first."""
+        rates = sorted({scalar.data for scalar in program.operations() if scalar.op == "due"})
+        self.phases = {every: names.claim(f"phase_{every}") for every in rates}
+        """For each slower rate, the member that counts its period. A small processor is slow to divide k."""
+
+    def declarations(self, precision: Precision) -> Iterator[str]:
+        for every, name in self.phases.items():
+            yield from comment(f"The remainder of k / {every}.")
+            yield f"uint{32 if every < 2**32 else 64}_t {name};"
+        for member in self.members:
+            yield from member.declaration(precision)
+
+    def ticks(self) -> Iterator[str]:
+        for every, name in self.phases.items():
+            yield f"state->{name} = state->{name} < {min(every, 2**63) - 1}u ? state->{name} + 1u : 0u;"
 
     def initialisation(self, precision: Precision, index: str) -> Iterator[str]:
+        yield from (f"state->{name} = 0u;" for name in self.phases.values())
         for member in self.members:
             subscript = f"[{index}]" * (member.role is Role.BUFFER)
             statements = [

@@ -9,7 +9,7 @@ import networkx as nx
 from loopfold.program._c_expressions import Expressions
 from loopfold.program._c_layout import Layout, Member, Role, is_slow
 from loopfold.program._c_names import Namespace
-from loopfold.program._c_text import Precision, braced, comment, rolled
+from loopfold.program._c_text import SHORTEST_LOOP, Precision, braced, comment, counting, rolled
 from loopfold.program._kinds import Kind
 from loopfold.program._program import Program, Store
 from loopfold.program._scalar import Scalar, in_order, is_wire
@@ -34,13 +34,11 @@ class Step:
         self.expressions = Expressions(program, roots, layout.places, names, precision)
 
     def rates(self) -> Iterator[list[str]]:
-        flags: dict[int, str] = {}
+        flags = {every: self._names.claim(f"every_{every}") for every in self._layout.phases}
         for scalar in self._program.scalars:
             if scalar.op == "due":
-                if scalar.data not in flags:
-                    flags[scalar.data] = self._names.claim(f"every_{scalar.data}")
                 self.expressions.name(scalar, flags[scalar.data])
-        lines = [f"const bool {flags[n]} = state->k % {min(n, 2**63)}u == 0u;" for n in sorted(flags)]
+        lines = [f"const bool {flags[n]} = state->{phase} == 0u;" for n, phase in self._layout.phases.items()]
         if lines:
             yield [*comment("Which of the slower blocks run in this sample."), *lines]
 
@@ -65,13 +63,22 @@ class Step:
 
     def check(self, failure: str) -> Iterator[list[str]]:
         checked = [scalar for scalar in self._program.scalars if scalar in self._program.checks]
-        tests = [f"!isfinite({self.expressions.value(scalar)})" for scalar in checked]
-        lines = comment("If these are finite, every input and signal is. Nothing has been written yet.")
+        wide = {
+            scalar: scalar.data.block
+            for scalar in checked
+            if is_wire(scalar) and self._widths[scalar.data.block] >= SHORTEST_LOOP
+        }
+        tests = [f"!isfinite({self.expressions.value(scalar)})" for scalar in checked if scalar not in wide]
+        lines, leave = [], [f"return {failure};"]
         for first in range(0, len(tests), _CHECKS_AT_ONCE):
-            condition = " || ".join(tests[first : first + _CHECKS_AT_ONCE])
-            lines += braced(f"if ({condition})", [f"return {failure};"])
-        if tests:
-            yield lines
+            lines += braced(f"if ({' || '.join(tests[first : first + _CHECKS_AT_ONCE])})", leave)
+        for block in dict.fromkeys(wide.values()):
+            test = braced(f"if (!isfinite({self._signals[block]}[{self.index}]))", leave)
+            lines += braced(counting(self.index, self._widths[block]), test)
+        yield [
+            *comment("If these are finite, every input and signal is. Nothing has been written yet."),
+            *lines,
+        ]
 
     def outputs(self, members: Sequence[str]) -> Iterator[list[str]]:
         pairs = zip(members, map(self.expressions.value, self._program.outputs), strict=True)
@@ -96,8 +103,10 @@ class Step:
         return self.expressions.lines
 
     def _advance(self, members: Sequence[Member]) -> None:
-        # Every variable is declared before the first state changes.
-        statements = [line for member in members for line in self._assignments(member)]
+        # Every variable is declared before the first state changes. Rings go first, since what enters one
+        # may read the other states, and they read a ring only through a variable.
+        ordered = sorted(members, key=lambda member: member.role is not Role.BUFFER)
+        statements = [line for member in ordered for line in self._assignments(member)]
         self.expressions.lines += statements
 
     def _assignments(self, member: Member) -> list[str]:

@@ -12,7 +12,8 @@ from loopfold.program._single import single_value
 
 _WIDTH = 100
 _INDENT = "    "
-_SHORTEST_LOOP = 4
+_DEEPEST_MARGIN = 6
+SHORTEST_LOOP = 4
 
 _BREAKS = ("?", ":", ",", "||", "&&", "+", "-", "=", "<", ">", "*", "/")
 """Where a long line is best broken, best first."""
@@ -91,7 +92,7 @@ def rolled(statements: Sequence[str], index: str) -> list[str]:
         count = 1
         while strides and _strides(parts, first + count - 1) == strides:
             count += 1
-        if count < _SHORTEST_LOOP:
+        if count < SHORTEST_LOOP:
             lines.append(statements[first])
             first += 1
             continue
@@ -106,7 +107,7 @@ def rolled(statements: Sequence[str], index: str) -> list[str]:
 
 
 def _strides(parts: Sequence[Sequence[str]], position: int) -> list[int]:
-    """How each subscript grows from this statement to the next; empty if they are not two passes of a loop."""
+    """How each subscript grows from this statement to the next; empty if they cannot share a loop."""
     if position + 1 >= len(parts) or parts[position][::2] != parts[position + 1][::2]:
         return []
     pairs = zip(parts[position][1::2], parts[position + 1][1::2], strict=True)
@@ -134,8 +135,8 @@ def _broken(line: str) -> Iterator[str]:
     start, margin = 0, ""
     while len(margin) + len(line) - start > _WIDTH and places:
         fitting = [place for place in places if len(margin) + place[2] - start <= _WIDTH]
-        *_, cut = min(fitting or places[:1], key=lambda place: (*place[:2], -place[2]))
+        depth, _, cut = min(fitting or places[:1], key=lambda place: (*place[:2], -place[2]))
         yield margin + line[start:cut]
-        start, margin = cut + 1, line[: len(line) - len(code)] + _INDENT
+        start, margin = cut + 1, line[: len(line) - len(code)] + _INDENT * min(1 + depth, _DEEPEST_MARGIN)
         places = [place for place in places if place[2] > cut]
     yield margin + line[start:]

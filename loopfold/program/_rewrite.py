@@ -1,9 +1,10 @@
 """Making one step program from another, operation by operation."""
 
+from collections import defaultdict
 from collections.abc import Callable
 
 from loopfold.program._program import Program, Repetition, repeat
-from loopfold.program._scalar import Scalar
+from loopfold.program._scalar import Scalar, in_order, is_wire
 
 Rule = Callable[[Scalar, tuple[Scalar, ...]], Scalar]
 """From a scalar, and what its arguments have become, to what it becomes."""
@@ -11,7 +12,11 @@ Rule = Callable[[Scalar, tuple[Scalar, ...]], Scalar]
 
 def rewritten(program: Program, rule: Rule) -> Program:
     new: dict[Scalar, Scalar] = {}
-    results: dict[Scalar, list[Scalar]] = {}
+    results: dict[Scalar, dict[int, Scalar]] = {}
+    used: dict[Scalar, set[int]] = defaultdict(set)
+    for scalar in program.scalars:
+        if scalar.op == "result":
+            used[scalar.args[0]].add(scalar.data)
     vectors: dict[int, tuple[Scalar, ...]] = {}
 
     def arguments(args: tuple[Scalar, ...]) -> tuple[Scalar, ...]:
@@ -23,8 +28,14 @@ def rewritten(program: Program, rule: Rule) -> Program:
     for scalar in program.operations():
         if scalar.op == "repeat":
             loop: Repetition = scalar.data
-            initial = arguments(scalar.args)[: len(loop.carried)]
-            results[scalar] = repeat(loop.carried, initial, arguments(loop.following), new[loop.done])
+            kept = _needed(loop, used[scalar])
+            carried, initial, following = (
+                [row[i] for i in kept]
+                for row in (loop.carried, arguments(scalar.args), arguments(loop.following))
+            )
+            results[scalar] = dict(
+                zip(kept, repeat(carried, initial, following, new[loop.done]), strict=True)
+            )
         elif scalar.op == "result":
             new[scalar] = results[scalar.args[0]][scalar.data]
         else:
@@ -37,6 +48,13 @@ def rewritten(program: Program, rule: Rule) -> Program:
         [store._replace(value=new[store.value]) for store in program.stores],
         [new[scalar] for scalar in program.watched],
     )
+
+
+def _needed(loop: Repetition, used: set[int]) -> list[int]:
+    """The positions of the carried variables that its end, or the results that are `used`, depend on."""
+    read = set(in_order([loop.done, *(loop.following[i] for i in used)], is_wire))
+    needed = used | {i for i, variable in enumerate(loop.carried) if variable in read}
+    return sorted(used) if needed == used else _needed(loop, needed)
 
 
 def with_arguments(scalar: Scalar, args: tuple[Scalar, ...]) -> Scalar:

@@ -42,6 +42,8 @@ def export(
     """Write a diagram as C code or as an FMU."""
     if to is _Target.fmu and (precision is _Precision.single or inputs):
         raise LoopfoldError("an FMU is always in double precision. Leave out --precision and --inputs.")
+    if inputs and precision is _Precision.double:
+        raise LoopfoldError("--inputs serves to measure single precision. Add --precision single.")
     diagram, values = lf.load(path), parameters(settings)
     if to is _Target.fmu:
         done = lf.export_fmu(diagram, output, name=name, parameters=values)
