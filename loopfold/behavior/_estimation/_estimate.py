@@ -1,16 +1,44 @@
 """The nearest linear behaviour to a noisy record."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from loopfold._arrays import Array
+from loopfold._errors import LoopfoldError
+from loopfold.behavior._algebra import markov
 from loopfold.behavior._behavior import Behavior, OperatingPoint
-from loopfold.behavior._estimation._fit import Fit, Problem, refine
-from loopfold.behavior._estimation._model import realise
+from loopfold.behavior._estimation import _doubts as doubts
+from loopfold.behavior._estimation._alternatives import redrawn
+from loopfold.behavior._estimation._excitation import supported_poles, too_poor
+from loopfold.behavior._estimation._fit import Fit, refine
+from loopfold.behavior._estimation._long import LONG, select_long
+from loopfold.behavior._estimation._merge import merged
+from loopfold.behavior._estimation._model import Path
+from loopfold.behavior._estimation._operating_point import operating_point
+from loopfold.behavior._estimation._problem import Problem
+from loopfold.behavior._estimation._realisation import Row, padded, realise
 from loopfold.behavior._estimation._record import Record, Units
-from loopfold.behavior._estimation._search import Search, innovation
+from loopfold.behavior._estimation._selection import select
+from loopfold.behavior._estimation._simulation import percents, simulated
+from loopfold.behavior._estimation._unstable import unstable, with_integrators
+from loopfold.behavior._system import LinearSystem
 from loopfold.behavior._trajectory import Trajectory
+
+STILL = 0.05
+"""An input that varies by less than this share of its level, to no effect, is a constant with noise on it."""
+
+
+class _Output(NamedTuple):
+    fit: Fit
+    row: Row
+    """The fit's own model and coefficients, unless the plant is unstable."""
+
+    @property
+    def is_unstable(self) -> bool:
+        return self.row[0] is not self.fit.model
 
 
 def estimate(
@@ -20,49 +48,124 @@ def estimate(
     delay: int | None = None,
     offset: str = "auto",
 ) -> Behavior:
+    """The behaviour that explains noisy `experiments` best. `order` includes the dead time."""
+    if order is not None and delay is not None and delay > order:
+        raise LoopfoldError(
+            f"the delay is {delay} and the order, which includes it, only {order}. Raise the order."
+        )
     units = Units.of(experiments, offset=offset == "auto")
     record = Record.of(experiments, units, offset=offset == "auto")
-    fits = [_output(record.output(index), order, delay) for index in range(record.outputs)]
-    system = realise([(fit.model, fit.coefficients) for fit in fits], record.inputs)
-    level = record.joined(record.u).mean(axis=1) * record.offset
-    steady = system.dc_gain() @ level + [fit.coefficients[-1] * record.offset for fit in fits]
-    random = np.random.default_rng(0)
-    drawn = [[_redrawn(fit, random) for fit in fits] for _ in range(16)]
+    most_poles = supported_poles(record, order, delay)
+    outputs = _outputs(record, most_poles, order, delay)
+    fits = [each.fit for each in outputs]
+    _refuse_a_noisy_constant(fits, units, order)
+    system = _system(outputs, order, delay)
+    u, y = operating_point(record, [(each.fit, each.row) for each in outputs])
+    point = OperatingPoint(units.u_origin + units.u_scale * u, units.y_origin + units.y_scale * y)
+    fitted = _percents(units.restore(system), experiments, point)
+    alternatives = _alternatives(outputs)
     return Behavior(
         system=units.restore(system),
         order=system.order,
-        delay=int(min(path.delay for fit in fits for path in fit.model.paths)),
+        delay=_delay(system, outputs) if delay is None else delay,
         past=system.order,
         method="subspace",
         exact=False,
-        fit=float(np.mean([100 * (1 - np.sqrt(np.sum(fit.residual**2) / fit.count)) for fit in fits])),
-        operating_point=OperatingPoint(
-            units.u_origin + units.u_scale * level, units.y_origin + units.y_scale * steady
-        ),
-        alternatives=tuple(
-            units.restore(realise([(fit.model, fit.coefficients) for fit in each], record.inputs))
-            for each in drawn
-        ),
+        fit=float(np.mean(fitted)),
+        operating_point=point,
+        warnings=tuple(_warnings(outputs, fitted, system, alternatives, most_poles)),
+        alternatives=tuple(map(units.restore, alternatives)),
     )
 
 
-def _output(record: Record, order: int | None, delay: int | None) -> Fit:
-    problem = Problem(record, earliest=delay or 0, latest=delay if record.inputs == 1 else None)
-    search = Search(problem, min(order or 16, 16), order or np.inf)
-    rungs = search.climb()
-    best = min(rungs, key=innovation)
-    if best.noise.order:
-        for _ in range(2):
-            search.problem = replace(problem, noise=best.noise)
-            best = refine(search.problem, best.model, slide=True)
-    return search.prune(best)
+def _outputs(record: Record, most_poles: int, order: int | None, delay: int | None) -> list[_Output]:
+    """With several channels, `order` and `delay` bind only all paths together."""
+    problem = Problem(record, earliest=delay or 0)
+    if record.inputs == record.outputs == 1:
+        latest = next(each for each in (delay, order, problem.latest) if each is not None)
+        return [_output(replace(problem, latest=latest), most_poles, order)]
+    outputs = [
+        _output(replace(problem, record=record.output(i)), most_poles, None) for i in range(record.outputs)
+    ]
+    return outputs if delay is None else _hastened(outputs, delay)
 
 
-def _redrawn(fit: Fit, random: np.random.Generator) -> Fit:
-    spectrum = np.fft.rfft(fit.residual)
-    noise = np.fft.irfft(spectrum * np.exp(2j * np.pi * random.random(spectrum.shape)), fit.residual.shape[1])
-    y = fit.problem.record.y.copy()
-    y[:, 0, fit.skip :] += 1.5 * noise - fit.residual
-    return refine(
-        replace(fit.problem, record=replace(fit.problem.record, y=y)), fit.model, slide=True, steps=3
+def _output(problem: Problem, most_poles: int, order: int | None) -> _Output:
+    problem = replace(problem, quantum=problem.record.quantum())
+    fit = (select_long if problem.record.samples > LONG else select)(problem, most_poles, order)
+    fit = with_integrators(fit, order)
+    return _Output(*(unstable(fit, order) or (fit, (fit.model, fit.coefficients))))
+
+
+def _hastened(outputs: list[_Output], delay: int) -> list[_Output]:
+    """The outputs, with the earliest of all paths made to begin at just this delay."""
+    paths = [(path, index) for index, each in enumerate(outputs) for path in each.fit.model.paths]
+    first, index = min(paths, key=lambda each: each[0].delay)
+    if first.delay == delay or outputs[index].is_unstable:
+        return outputs
+    size, fit = first.size + int(first.delay) - delay, outputs[index].fit
+    model = fit.model.with_paths(
+        lambda b, p: Path(p.input, delay, min(size, b.poles.order + 1)) if p is first else p
     )
+    fit = refine(fit.problem, model)
+    return [*outputs[:index], _Output(fit, (fit.model, fit.coefficients)), *outputs[index + 1 :]]
+
+
+def _refuse_a_noisy_constant(fits: Sequence[Fit], units: Units, order: int | None) -> None:
+    record = fits[0].problem.record
+    level = np.abs(units.u_origin + units.u_scale * record.joined(record.u).mean(axis=1))
+    if (units.u_scale < STILL * level).all() and all(np.var(fit.forced()) < 30 / fit.count for fit in fits):
+        raise too_poor("the input is a constant with noise on it, and", 1, order or 1, 2 * (order or 1) + 1)
+
+
+def _system(outputs: Sequence[_Output], order: int | None, delay: int | None) -> LinearSystem:
+    fits = [each.fit for each in outputs]
+    system = realise([each.row for each in outputs], fits[0].problem.record.inputs)
+    if system.inputs * system.outputs > 1 and _settles(outputs):
+        if order is None or system.order > order:
+            system = merged(system, fits, order, delay)
+    if order is not None and system.order > order:
+        raise LoopfoldError(
+            f"order {order} cannot hold this record, which shows order {system.order}. Leave it out."
+        )
+    return system if order is None else padded(system, order)
+
+
+def _settles(outputs: Sequence[_Output]) -> bool:
+    return not any(each.is_unstable or each.fit.model.integrators for each in outputs)
+
+
+def _delay(system: LinearSystem, outputs: Sequence[_Output]) -> int:
+    """That of the earliest path, unless merging has put lag in its place."""
+    latest = int(min(path.delay for each in outputs for path in each.fit.model.paths))
+    return int(np.argmax([*markov(system, latest).any(axis=(1, 2)), True]))
+
+
+def _percents(system: LinearSystem, experiments: Sequence[Trajectory], point: OperatingPoint) -> Array:
+    measured = np.vstack([each.y for each in experiments])
+    return percents(measured, np.vstack([simulated(system, each, point) for each in experiments]))
+
+
+def _alternatives(outputs: Sequence[_Output]) -> list[LinearSystem]:
+    if any(each.is_unstable for each in outputs):
+        return []
+    draws = [redrawn(each.fit, seed) for seed, each in enumerate(outputs)]
+    return [realise(rows, outputs[0].fit.problem.record.inputs) for rows in zip(*draws, strict=True)]
+
+
+def _warnings(
+    outputs: Sequence[_Output],
+    fitted: Array,
+    system: LinearSystem,
+    alternatives: Sequence[LinearSystem],
+    most_poles: int,
+) -> Iterator[str]:
+    names = [f"output {index + 1}" for index in range(len(outputs))] if len(outputs) > 1 else ["the output"]
+    for each, name, percent in zip(outputs, names, fitted, strict=True):
+        yield from doubts.about_the_plant(each.row[0], each.fit, name)
+        yield from doubts.about_the_log(each.fit, name, percent)
+    yield from doubts.about_feedback([each.fit for each in outputs])
+    if _settles(outputs):
+        yield from doubts.about_the_gain(system, alternatives, outputs[0].fit.problem.record)
+    if any(branch.poles.order >= most_poles for each in outputs for branch in each.fit.model.branches):
+        yield doubts.about_the_rank(most_poles)

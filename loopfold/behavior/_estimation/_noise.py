@@ -1,18 +1,27 @@
 """The colour of a residual, as an autoregression."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from loopfold._arrays import Array
+from loopfold.behavior._estimation._regression import evidence, price
 
 LONGEST = 24
 """The highest order of the autoregression."""
+PATIENCE = 8
+"""Higher orders are given up after this many that do not pay."""
 SAMPLES_PER_LAG = 12
-ROUND_OFF = 1e-24
+DITHER = 0.003
+"""White noise added to a residual, as a share of its variance.
+
+A smooth residual is the work of a nonlinearity. Without a floor under its spectrum, whitening would put all
+the weight on the highest frequencies.
+"""
+ROUND_OFF = 1e-26
 """The mean square, on signals of unit variance, below which a residual is arithmetic and not data."""
 
 
@@ -21,34 +30,46 @@ class Noise:
     """A filter that whitens, given by its reflection coefficients. With none, the noise is white."""
 
     reflections: tuple[float, ...] = ()
-    variance: float = field(default=1.0)
+    variance: float = 1.0
     """The variance of what is left after whitening."""
+    dither: float = 0.0
+    """The variance of the white noise that was added."""
 
     @classmethod
     def of(cls, residual: Array, mask: Array) -> Self:
         """Burg's estimate from one row per experiment, with the order that Schwarz's criterion picks."""
         count = float(mask.sum())
-        forward = backward = residual * mask
-        variance = float(np.vdot(forward, forward)) / count + ROUND_OFF
+        dither = DITHER * float(np.vdot(residual, residual)) / count + ROUND_OFF
+        added = math.sqrt(dither) * np.random.default_rng(0).standard_normal(mask.shape)
+        forward = backward = (residual + added) * mask
+        variance = float(np.vdot(forward, forward)) / count
         best, reflections = cls((), variance), []
         for lag in range(1, min(LONGEST, int(count) // SAMPLES_PER_LAG, mask.shape[1] // 3) + 1):
             forward, backward = forward[:, 1:] * mask[:, lag:], backward[:, :-1] * mask[:, lag:]
-            energy = np.vdot(forward, forward) + np.vdot(backward, backward) + count * ROUND_OFF
-            reflection = float(np.clip(-2 * np.vdot(forward, backward) / energy, -0.9999, 0.9999))
+            energy = np.vdot(forward, forward) + np.vdot(backward, backward)
+            reflection = float(-2 * np.vdot(forward, backward) / energy)
             forward, backward = forward + reflection * backward, backward + reflection * forward
             reflections.append(reflection)
             variance *= 1 - reflection**2
-            candidate = cls(tuple(reflections), variance)
+            candidate = cls(tuple(reflections), variance, dither)
             if candidate.cost(count) < best.cost(count):
                 best = candidate
+            elif lag > best.order + PATIENCE:
+                break
         return best
 
     @property
     def order(self) -> int:
         return len(self.reflections)
 
-    def cost(self, count: float) -> float:
-        return count * math.log(self.variance) + self.order * math.log(count)
+    @property
+    def floor(self) -> float:
+        """What the dither adds to the mean square of a whitened residual."""
+        taps = self._filters[0]
+        return self.dither * float(taps @ taps) + ROUND_OFF
+
+    def cost(self, samples: float) -> float:
+        return evidence(samples) * math.log(self.variance) + self.order * price(samples)
 
     def whiten(self, signals: Array) -> Array:
         """`signals` filtered along their last axis. The first samples are weighted exactly, not lost."""

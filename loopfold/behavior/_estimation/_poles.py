@@ -20,12 +20,19 @@ from loopfold._arrays import Array
 
 FASTEST = 60.0
 """The largest |s|. It keeps poles off z = −1, where a model could ring unseen."""
-LEAST_DAMPING = 1e-5
+LEAST_DAMPING = 1e-6
+FADED = 60
+"""After this many time constants, nothing is left of a response."""
+INTEGRATOR_GAIN = 0.01
+"""An integrator has no steady-state gain to make 1. Any number serves."""
 
 
 @dataclass(frozen=True)
 class Section:
-    """A low-pass filter of unit gain: its denominator is s + κ, or s² + λ·s + κ if it has a `damping` λ."""
+    """A filter of unit gain: its denominator is s + κ, or s² + λ·s + κ if it has a `damping` λ.
+
+    With κ = 0 it is an integrator, and stays one.
+    """
 
     stiffness: float
     damping: float | None = None
@@ -49,18 +56,24 @@ class Section:
         total = 1 + self.damping + self.stiffness
         return 4 * self.stiffness / total, (2 * self.damping + 4 * self.stiffness) / total
 
+    @property
+    def gain(self) -> float:
+        return self.coefficients[0] or INTEGRATOR_GAIN
+
     def filter(self, signals: Array) -> Array:
         """The response to each row of `signals`, from rest and with no delay."""
         g, alpha = self.coefficients
         recursion = (g - 1, 1.0) if self.damping is None else (1 - alpha + g, alpha - 2, 1.0)
         # A recursion is a banded triangular system. This spares the second that scipy.signal takes to load.
         band = np.tile(recursion, signals.shape[-1]).reshape(-1, len(recursion))
-        rows = (g * signals).reshape(-1, signals.shape[-1])
+        rows = (self.gain * signals).reshape(-1, signals.shape[-1])
         solved, _ = dtbtrs(band.T, rows.T, uplo="U", trans="T", diag="U", overwrite_b=True)
         return np.asarray(solved.T.reshape(signals.shape))
 
     def sensitivities(self, response: Array) -> list[Array]:
         """The derivatives, by log κ and log λ, of a `response` that has passed through this section."""
+        if not self.stiffness:
+            return [np.zeros(response.shape)]
         slope = self.filter(difference(response))
         if self.damping is None:
             return [slope / (2 * self.stiffness)]
@@ -85,7 +98,9 @@ class Poles:
         sections, rates = [], []
         for root in roots:
             size = min(max(abs(root), slowest), FASTEST)
-            if root.imag > 0:
+            if not root:
+                sections.append(Section(0.0))
+            elif root.imag > 0:
                 ratio = max(abs(root.real) / abs(root), LEAST_DAMPING)
                 sections.append(Section(size**2, 2 * ratio * size))
             elif root.imag == 0:
@@ -106,6 +121,22 @@ class Poles:
     @property
     def roots(self) -> list[complex]:
         return [root for each in self.sections for root in each.roots]
+
+    @property
+    def integrators(self) -> int:
+        return sum(not each.stiffness for each in self.sections)
+
+    @cached_property
+    def numerators(self) -> Array:
+        """Each signal of the basis is the first one times a polynomial in z − 1: a row, in rising powers."""
+        rows, product = np.zeros((self.order + 1, self.order + 1)), np.ones(1)
+        for section in self.sections[::-1]:
+            (g, alpha), at = section.coefficients, len(product) - 1
+            for extra in range(section.order):
+                rows[at + extra, extra : extra + at + 1] = product
+            product = np.convolve(product, [g, 1] if section.order == 1 else [g, alpha, 1]) / section.gain
+        rows[-1] = product
+        return rows
 
     @cached_property
     def gains(self) -> Array:
@@ -128,6 +159,15 @@ class Poles:
             basis[:, index, lag:] = stages[-1 - index][:, : width - lag]
         return basis
 
+    def free_responses(self, samples: int) -> Array:
+        """Signals that span every response to an initial state, shaped like a basis of one experiment."""
+        decays = [-math.log(max(abs(pole), 0.1)) for pole in in_z(self.roots)]
+        lasting = min(samples, math.ceil(FADED / max(min(decays), 1e-12)))
+        responses = np.zeros((1, self.order, samples))
+        # The fast sections' responses would sink into subnormal numbers, on which arithmetic crawls.
+        responses[..., :lasting] = self.basis(np.eye(1, lasting) + 1e-100, self.order)
+        return responses
+
     def realisation(self) -> tuple[Array, Array, Array]:
         """A − I, b, and the rows that read the first `order` signals of the basis from the state."""
         change, drive = np.zeros((self.order, self.order + 1)), 0
@@ -137,7 +177,7 @@ class Poles:
             # Column 0 is the input, so that the first section is driven like the others.
             g, alpha = section.coefficients
             if section.order == 1:
-                change[at, [drive, at + 1]] = g, -g
+                change[at, [drive, at + 1]] = section.gain, -g
                 readers.append(unit[at])
             else:
                 pace = math.sqrt(g)
@@ -151,7 +191,11 @@ class Poles:
 def roots_of(change: Array) -> list[complex]:
     """The poles, in s, of a system whose A − I is `change`."""
     shifted = np.linalg.eigvals(change)
-    return [complex(each / (2 + each)) if each != -2 else complex(-FASTEST) for each in shifted]
+    return [complex(each / (2 + each)) if each and each != -2 else complex(-FASTEST) for each in shifted]
+
+
+def in_z(roots: Iterable[complex]) -> list[complex]:
+    return [(1 + root) / (1 - root) for root in roots]
 
 
 def difference(signals: Array) -> Array:

@@ -1,5 +1,6 @@
-"""Least squares over stacked experiments, each with a start of its own, and the descent built on it."""
+"""Least squares over stacked experiments: its solution, the descent built on it, and the price of a parameter."""
 
+import math
 from collections.abc import Callable
 from typing import Protocol, TypeVar
 
@@ -11,6 +12,18 @@ RIDGE = 1e-14
 """Added to a Gram matrix of unit diagonal, so that columns which repeat each other do no harm."""
 LONGEST_STEP = 1.5
 """The most that a parameter moves at once. Most are logarithms."""
+MOST_EVIDENCE = 10_000
+"""No record counts for more samples. In a longer one, effects far too small to matter would pass any test."""
+
+
+def evidence(samples: float) -> float:
+    """The weight of the logarithm of the loss in Schwarz's criterion."""
+    return min(samples, MOST_EVIDENCE)
+
+
+def price(samples: float) -> float:
+    """What a parameter costs in Schwarz's criterion. The floor is for short records, where it overfits."""
+    return max(math.log(evidence(samples)), 6.0)
 
 
 class Span:

@@ -6,11 +6,17 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
 from loopfold._arrays import Array
-from loopfold.behavior._estimation._fit import Problem, Regressors
 from loopfold.behavior._estimation._model import Model
 from loopfold.behavior._estimation._poles import Poles, roots_of
+from loopfold.behavior._estimation._problem import Problem, Regressors
 from loopfold.behavior._estimation._record import delayed
 from loopfold.behavior._estimation._regression import Span, gram
+
+LATE = 2.0
+"""A delay of a share x of the record must lower the loss by the factor exp(LATE·x).
+
+Among many delays one will fit a little better by chance, and a periodic input fits as well a period later.
+"""
 
 
 def relocated(problem: Problem, model: Model, rounds: int) -> Model:
@@ -19,16 +25,18 @@ def relocated(problem: Problem, model: Model, rounds: int) -> Model:
     Each round filters input and output by the poles so far, and solves a linear equation between them.
     """
     for _ in range(rounds):
-        (branch,) = model.branches
-        regressors = Regressors(problem, model)
-        columns = np.concatenate([_echoes(problem, branch.poles), regressors.columns()], axis=1)
-        weights, _ = Span(regressors.prepared(columns), shared=True).solve(
-            regressors.prepared(problem.record.y)
-        )
-        change, drive, readers = branch.poles.realisation()
-        roots = roots_of(change + np.outer(drive, weights[0, 0, : branch.poles.order] @ readers))
-        model = model.with_branch(0, replace(branch, poles=problem.poles(roots)))
+        poles = problem.poles(relocation(problem, model))
+        model = model.with_branch(0, replace(model.branches[0], poles=poles))
     return model
+
+
+def relocation(problem: Problem, model: Model) -> list[complex]:
+    """The poles, in s, after one round of that iteration. They may be unstable."""
+    regressors, poles = Regressors(problem, model), model.branches[0].poles
+    columns = regressors.prepared(np.concatenate([_echoes(problem, poles), regressors.columns()], axis=1))
+    weights, _ = Span(columns, shared=True).solve(regressors.prepared(problem.record.y))
+    change, drive, readers = poles.realisation()
+    return roots_of(change + np.outer(drive, weights[0, 0, : poles.order] @ readers))
 
 
 def retimed(problem: Problem, model: Model, *, loose: bool = False) -> Model:
@@ -44,7 +52,9 @@ def retimed(problem: Problem, model: Model, *, loose: bool = False) -> Model:
         fixed = others.columns()
         if loose:
             fixed = np.concatenate([fixed, _echoes(problem, branch.poles)], axis=1)
-        delay = problem.earliest + int(np.argmax(_explained(others, fixed, others.basis(branch, path))))
+        losses = _losses(others, fixed, others.basis(branch, path))
+        doubt = LATE * np.arange(len(losses)) / problem.record.width
+        delay = problem.earliest + int(np.argmin(np.log(losses) + doubt))
         model = model.with_branch(0, branch.with_path(index, replace(path, delay=delay)))
     return model
 
@@ -57,8 +67,8 @@ def _echoes(problem: Problem, poles: Poles) -> Array:
     return echoes + before * poles.gains[:-1, np.newaxis]
 
 
-def _explained(regressors: Regressors, fixed: Array, moving: Array) -> Array:
-    """For each allowed delay of the `moving` columns, the energy that they explain beyond the `fixed` ones."""
+def _losses(regressors: Regressors, fixed: Array, moving: Array) -> Array:
+    """For each allowed delay of the `moving` columns, the energy that they and the `fixed` ones leave."""
     problem = regressors.problem
     record, delays = problem.record, np.array(problem.delays)
     span = Span(regressors.prepared(fixed), shared=True)
@@ -84,7 +94,8 @@ def _explained(regressors: Regressors, fixed: Array, moving: Array) -> Array:
     reach, shared = shared[..., :1], shared[..., 1:]
     left = np.moveaxis(overlap, -1, 0) - shared @ shared.mT - gram(own, own)
     weights = np.linalg.solve(left + 1e-10 * np.eye(moving.shape[1]), reach)
-    return np.asarray(np.sum(weights * reach, axis=(1, 2)))
+    energy = float(np.vdot(target, target))
+    return np.asarray(np.maximum(energy - np.sum(weights * reach, axis=(1, 2)), 1e-9 * energy + 1e-300))
 
 
 def _orthonormal(columns: Array, *, shared: bool) -> Array:

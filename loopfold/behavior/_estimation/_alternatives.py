@@ -1,0 +1,70 @@
+"""Other plants that the record makes plausible: refits to the same output with fresh noise added."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import cycle, islice
+
+import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
+
+from loopfold._arrays import Array
+from loopfold.behavior._estimation._criterion import parameters
+from loopfold.behavior._estimation._fit import Fit, refine
+from loopfold.behavior._estimation._long import LONG
+from loopfold.behavior._estimation._model import Model
+from loopfold.behavior._estimation._neighbours import richer
+from loopfold.behavior._estimation._realisation import Row
+
+COUNT = 24
+FEWEST = 8
+WORK = 5_000_000
+"""The samples that all refits together may take, if that leaves the fewest."""
+WHITE, COLOURED = 1.2, 1.6
+"""The added noise is this many times the residual, which a fit has thinned just where it matters.
+
+A coloured residual also holds the model's own error, which does not average out as noise does.
+"""
+SMOOTHING = 9
+"""The residual's spectrum is averaged over this many lines, to fill the holes that the fit has left."""
+
+
+def redrawn(fit: Fit, seed: int) -> list[Row]:
+    """Half of the draws are of richer structures, since the choice of structure is uncertain too."""
+    record, random = fit.problem.record, np.random.default_rng(seed)
+    # No draw may feed through where the fit does not.
+    earliest = max(fit.problem.earliest, int(min(1, *(path.delay for path in fit.model.paths))))
+    problem, noises, rows = replace(fit.problem, earliest=earliest), _noises(fit, random), []
+    models = [fit.model]
+    if record.samples <= LONG:
+        variants = [
+            refine(problem, each, slide=True, steps=6).model
+            for each in _richer(replace(fit, problem=problem))
+        ]
+        models = [model for variant in variants for model in (fit.model, variant)]
+    for model in islice(cycle(models), min(max(WORK // record.samples, FEWEST), COUNT)):
+        noisy = replace(problem, record=record.having(record.y + next(noises)))
+        drawn = refine(noisy, model, slide=True, steps=3 if record.samples <= LONG else 1)
+        rows.append((drawn.model, drawn.coefficients))
+    return rows
+
+
+def _richer(fit: Fit) -> Iterator[Model]:
+    for index, branch in enumerate(fit.model.branches):
+        for each in richer(fit.problem, branch, whole=False):
+            yield fit.model.with_branch(index, each)
+
+
+def _noises(fit: Fit, random: np.random.Generator) -> Iterator[Array]:
+    """Endless draws, shaped like the output, with the spectrum of the residual."""
+    record = fit.problem.record
+    length = next_fast_len(record.width, real=True)
+    power = np.sum(np.abs(rfft(fit.residual, length)) ** 2, axis=0) / fit.count
+    smooth = np.convolve(
+        np.pad(power, SMOOTHING // 2, mode="reflect"), np.ones(SMOOTHING) / SMOOTHING, "valid"
+    )
+    used = parameters(fit) + (0 if fit.model.at_rest else fit.model.poles * len(record.lengths))
+    widening = (COLOURED if fit.noise.order else WHITE) * math.sqrt(fit.count / max(fit.count - 2 * used, 1))
+    while True:
+        white = rfft(random.standard_normal((len(record.lengths), 1, length)))
+        yield widening * irfft(white * np.sqrt(smooth), length)[..., : record.width]

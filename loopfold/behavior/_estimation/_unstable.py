@@ -1,0 +1,132 @@
+"""The tests for a plant that does not settle. The search itself knows only stable models."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from loopfold.behavior._estimation._criterion import innovation, score
+from loopfold.behavior._estimation._fit import Fit, Solution, refine
+from loopfold.behavior._estimation._long import LONG, VIEW
+from loopfold.behavior._estimation._model import Branch, Model, Path
+from loopfold.behavior._estimation._noise import Noise
+from loopfold.behavior._estimation._poles import Poles, Section, in_z
+from loopfold.behavior._estimation._problem import Problem
+from loopfold.behavior._estimation._realisation import Row
+from loopfold.behavior._estimation._regression import evidence, price
+from loopfold.behavior._estimation._search import Search
+from loopfold.behavior._estimation._seeds import relocated, relocation, retimed
+
+SUSPECT = 0.2
+"""A time constant above this share of the record is tested for being an integrator."""
+RULED_OUT = 2.0
+"""A plant integrates only if the data rules out every time constant below this many lengths of the record."""
+MOST_POLES = 5
+DECISIVE = 4.0
+"""How many parameters' worth of evidence it takes to call a plant unstable."""
+DECISIVE_SHARE = 0.1
+"""It must also cut the variance of the prediction error by about this share."""
+
+
+def with_integrators(fit: Fit, order: int | None) -> Fit:
+    """`fit`, with its slowest poles put at exactly 1 for as long as the data asks for that."""
+    problem, model, record = fit.problem, fit.model, fit.problem.record
+    found = [(abs(root), i, root) for i, b in enumerate(model.branches) for root in b.poles.roots if root]
+    rate, index, root = min(found, key=lambda each: each[0], default=(1.0, 0, 0j))
+    if 2 * rate * SUSPECT * record.width > 1:
+        return fit
+    branch = model.branches[index]
+    roots = [each for each in branch.poles.roots if each.imag >= 0]
+    roots[roots.index(complex(root.real, abs(root.imag)))] = complex(-rate) if root.imag else 0j
+    pinned = model.with_branch(index, replace(branch, poles=problem.poles(roots + [0j] * bool(root.imag))))
+    # Away from rest, the input that would hold the output still is unknown, and acts as a drift.
+    drift = 0 if model.at_rest or not record.offset else 2 + model.integrators
+    search = Search(problem, None if order is None else range(order + 1))
+    integrating = search.polish(search.fit(replace(pinned, drift=max(model.drift, min(drift, 4)))))
+    if not integrating.model.integrators > model.integrators or score(integrating) > score(fit) + price(
+        record.samples
+    ):
+        return fit
+    bounded = replace(problem, longest_lag=RULED_OUT)
+    quicker = tuple(replace(each, poles=bounded.poles(each.poles.roots)) for each in model.branches)
+    settling = refine(bounded, replace(model, branches=quicker), slide=True)
+    if evidence(record.samples) * math.log(settling.loss / integrating.loss) < 2 * price(record.samples):
+        return fit
+    return with_integrators(integrating, order)
+
+
+def unstable(stable: Fit, order: int | None) -> tuple[Fit, Row] | None:
+    """An unstable model that predicts decisively better than `stable`, if there is one, and its fit.
+
+    Such a model cannot be simulated. But the all-pass filter that swaps its unstable poles for their mirror
+    images makes of the output that of a stable plant, and keeps the spectrum of the noise.
+    """
+    if not stable.noise.order and np.mean(stable.residual**2) < 0.1:
+        return None
+    problem = replace(stable.problem, noise=Noise())
+    if problem.record.samples > LONG:
+        problem = replace(problem, record=problem.record.excerpt(VIEW))
+        stable = Solution(
+            replace(problem, noise=stable.problem.noise), replace(stable.model, at_rest=False)
+        ).fit
+    samples = problem.record.samples
+    candidates = [
+        each for each in _candidates(problem, stable) if order is None or each[1].model.order <= order
+    ]
+    cost, fit, roots = min(candidates, key=lambda each: each[0], default=(math.inf, stable, []))
+    if cost > innovation(stable) - max(DECISIVE * price(samples), DECISIVE_SHARE * evidence(samples)):
+        return None
+    return fit, _unmirrored(fit, _cascade(roots))
+
+
+def _candidates(problem: Problem, stable: Fit) -> Iterator[tuple[float, Fit, list[complex]]]:
+    record = problem.record
+    most = min(stable.model.poles + 2, MOST_POLES, record.samples // (4 * record.inputs + 4))
+    for count in range(1, most + 1):
+        paths = tuple(Path(index, problem.earliest, count) for index in range(record.inputs))
+        model = Model((Branch(problem.poles(-np.geomspace(0.3, 0.03, count) + 0j), paths),))
+        model = retimed(problem, relocated(problem, retimed(problem, model, loose=True), 4), loose=True)
+        if full := _candidate(problem, model):
+            yield full
+            for size, later in (
+                (size, later) for size in range(1, count) for later in range(count - size + 1)
+            ):
+                shorter = tuple(Path(p.input, problem.allowed(p.delay + later), size) for p in model.paths)
+                if found := _candidate(problem, Model((replace(full[1].model.branches[0], paths=shorter),))):
+                    yield found
+
+
+def _candidate(problem: Problem, model: Model) -> tuple[float, Fit, list[complex]] | None:
+    """The cost, the mirrored fit and the poles that linear iteration leads to, if some are unstable."""
+    record = problem.record
+    roots = relocation(problem, relocated(problem, model, 4))
+    growing = [root for root in roots if root.real > 0]
+    if not growing or any(abs(root) > 0.9 for root in growing):
+        return None
+    growth = sum(math.log(abs(pole)) for pole in in_z(growing))
+    if growth * record.width < 1:
+        return None
+    mirror = problem.poles(growing)
+    weights = np.linalg.solve(mirror.numerators.T, _cascade(growing).numerators[-1])
+    y = weights[np.newaxis] @ mirror.basis(record.y[:, 0], mirror.order + 1)
+    model = model.with_branch(0, replace(model.branches[0], poles=problem.poles(roots)))
+    fit = Solution(replace(problem, record=record.having(y)), model).fit
+    return innovation(fit) + 2 * evidence(record.samples) * growth, fit, roots
+
+
+def _cascade(roots: list[complex]) -> Poles:
+    """The sections with just these roots, on whichever side they lie."""
+    kept = (root for root in roots if root.imag >= 0)
+    return Poles(tuple(Section(abs(r) ** 2, -2 * r.real) if r.imag else Section(-r.real) for r in kept))
+
+
+def _unmirrored(fit: Fit, poles: Poles) -> Row:
+    (branch,) = fit.model.branches
+    (numerators,) = fit.model.numerators(fit.coefficients)
+    coefficients = [
+        np.linalg.solve(poles.numerators[:n, :n].T, branch.poles.numerators[:n, :n].T @ numerator)
+        for numerator in numerators
+        if (n := len(numerator))
+    ]
+    return fit.model.with_branch(0, replace(branch, poles=poles)), np.concatenate(coefficients)
