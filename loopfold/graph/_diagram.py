@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -123,6 +124,10 @@ class Diagram:
         diagram = object.__new__(cls)
         diagram.__setstate__((document, label))
         return diagram
+
+    def _with(self, **keys: Any) -> Self:
+        """The diagram with some of its top-level keys changed, other than "blocks" and "data"."""
+        return self._of(replace(self._document, keys=self._document.keys | keys), self._flat.label)
 
     def _as_plain(self) -> dict[str, Any]:
         return self.to_dict()

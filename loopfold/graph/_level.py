@@ -55,6 +55,11 @@ class Level:
             outputs[name] = self._resolve(name, reader)
         return outputs
 
+    def at(self, path: str) -> Level:
+        """The subsystem at `path` below this level, or the level itself for ""."""
+        name, _, rest = path.partition(".")
+        return self.children[name].at(rest) if path else self
+
     def wiring(self, name: str) -> Mapping[str, list[str]]:
         """The signals on each port of a block, as they are written."""
         block = self.blocks[name]

@@ -1,0 +1,73 @@
+"""The data for a new block, and the proof that the block may stand for its subgraph."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from loopfold import _limits
+from loopfold._arrays import Array
+from loopfold._errors import LoopfoldError
+from loopfold.behavior._recording import AIM, Experiment, Recording, excitation, record, relative_error
+from loopfold.behavior._system import LinearSystem
+from loopfold.behavior._trajectory import Trajectory
+from loopfold.graph._flat import Tap
+from loopfold.passes._modes import cancelled_pole, hidden_pole
+from loopfold.passes._subgraph import Subgraph
+
+_MARGIN = 1e-3
+"""A record aims this far below the tolerance, since a loop around the block may magnify its error."""
+
+_PLAINLY_WRONG = 1e-3
+_MOST_GROWTH = 1e6
+
+
+def recording_of(subgraph: Subgraph, system: LinearSystem, tolerance: float) -> Recording:
+    """A record of `system`, or a LoopfoldError that says why there is none."""
+    if system.order > _limits.COLLAPSED_ORDER:
+        raise LoopfoldError(f"their order is {system.order:,}, and the limit is {_limits.COLLAPSED_ORDER:,}")
+    found = record(system, _experiment(subgraph, system), min(AIM, _MARGIN * tolerance))
+    is_close = found is not None and found.error <= tolerance
+    pole = hidden_pole(system, found.behavior.system) if found and is_close else cancelled_pole(system)
+    if pole is not None:
+        place = f"{pole.real:.6g}" + (f" ± {abs(pole.imag):.6g}j" if abs(pole.imag) > AIM**0.5 else "")
+        raise LoopfoldError(f"that would hide an unstable mode, the pole at {place} that they cancel")
+    if found is None:
+        raise LoopfoldError(f"no record of their {system.order} states is exact enough for the tolerance")
+    require_within(found.error, tolerance, "the error")
+    return found
+
+
+def require_within(error: float, tolerance: float, what: str) -> None:
+    if not error <= tolerance:
+        raise LoopfoldError(f"{what} would be {error:.2g}, and the tolerance is {tolerance:g}")
+
+
+def _experiment(subgraph: Subgraph, system: LinearSystem) -> Experiment | None:
+    """The pass's experiment, with the signs that the diagram gives to the output."""
+    stated = subgraph.match.experiment
+    if stated is None:
+        return None
+    terms = subgraph.outputs[0].terms
+    sign = next((terms[Tap(path)] for path in subgraph.blocks if Tap(path) in terms), 1)
+
+    def experiment(u: Array) -> Trajectory:
+        trajectory = stated(u)
+        return Trajectory(trajectory.u, sign * trajectory.y)
+
+    _require_true(experiment, system)
+    return experiment
+
+
+def _require_true(experiment: Experiment, system: LinearSystem) -> None:
+    """`record` runs the system itself where an experiment is inexact, which must not cover up a wrong pass."""
+    samples, trajectory = 4 * (system.inputs + 1) * (system.order + 2), None
+    with suppress(LoopfoldError), np.errstate(all="ignore"):  # its signals may grow
+        trajectory = experiment(excitation(samples, system.inputs, seed=2))
+    if trajectory is None:
+        return
+    if (trajectory.u.shape[1], trajectory.y.shape[1]) != (system.inputs, system.outputs):
+        raise LoopfoldError("the pass's trajectory has other inputs or outputs than they have")
+    growth = max(np.abs(system.poles()).max(initial=0), 1 + 1 / samples)
+    trusted = int(np.log(_MOST_GROWTH) / np.log(growth)) + 1
+    if relative_error(system.response(trajectory.u[:trusted]), trajectory.y[:trusted]) > _PLAINLY_WRONG:
+        raise LoopfoldError("the pass's trajectory is not one of theirs from rest")

@@ -1,0 +1,40 @@
+"""The modes that do not die away, which a rewrite must not hide."""
+
+import numpy as np
+
+from loopfold.behavior._pencil import balanced
+from loopfold.behavior._recording import lasting_poles
+from loopfold.behavior._system import LinearSystem
+
+_GROWING = 1e-6
+"""A pole further than this outside the unit circle is unstable beyond doubt."""
+
+_SAME = 1e-4
+"""Round-off scatters a repeated pole on the unit circle by up to this."""
+
+_DECOUPLED = 1e-8
+
+
+def hidden_pole(whole: LinearSystem, found: LinearSystem) -> complex | None:
+    """A lasting pole of `whole` that `found` lacks. Each copy of an unstable one must be there."""
+    left = list(found.poles())
+    for pole in lasting_poles(whole):
+        nearest = min(left, key=lambda each: abs(each - pole), default=np.inf)
+        grows = abs(pole) - 1 > _GROWING
+        if abs(nearest - pole) > (max(_SAME, (abs(pole) - 1) / 2) if grows else _SAME):
+            return complex(pole)
+        if grows:
+            left.remove(nearest)
+    return None
+
+
+def cancelled_pole(whole: LinearSystem) -> complex | None:
+    """An unstable pole that the inputs cannot move or the outputs do not show, by the Hautus test."""
+    A, B, C, _ = balanced(whole.A, whole.B, whole.C, whole.D)
+    for pole in (each for each in lasting_poles(whole) if abs(each) - 1 > _GROWING):
+        shifted = A - pole * np.eye(len(A))
+        for pencil in np.hstack([shifted, B]), np.vstack([shifted, C]):
+            values = np.linalg.svd(pencil, compute_uv=False)
+            if values[-1] < _DECOUPLED * values[0]:
+                return complex(pole)
+    return None

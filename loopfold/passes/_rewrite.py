@@ -1,0 +1,133 @@
+"""Putting one data block in the place of a subgraph."""
+
+from loopfold._errors import listing
+from loopfold.behavior._recording import Recording
+from loopfold.blocks._plain import plain
+from loopfold.blocks._sources import Input
+from loopfold.graph._diagram import Diagram
+from loopfold.graph._flat import Tap
+from loopfold.passes._draft import Draft, Keys, split_path, unused_name
+from loopfold.passes._subgraph import Leaving, Subgraph
+from loopfold.passes._terms import Terms
+from loopfold.passes._unused import drop_unused, words
+
+_NAMES_IN_A_NAME = 3
+
+
+class Rewrite:
+    """The edit is drafted at once, so that it can be judged before any data is made for it."""
+
+    def __init__(self, subgraph: Subgraph) -> None:
+        self._subgraph, self._network = subgraph, subgraph.network
+        self._flat = flat = subgraph.network.flat
+        self._every = flat.blocks[subgraph.match.blocks[0]].every
+        removed = self._unread()
+        self.merged = tuple(dict.fromkeys([*subgraph.blocks, *sorted(removed | subgraph.named)]))
+        self.merged = tuple(path for path in self.merged if not isinstance(flat.blocks[path].block, Input))
+        self.added: list[str] = []
+        self.changed = tuple(subgraph.resummed)
+
+        self._draft = Draft(self._network.diagram, self._network.sealed)
+        self.frozen = self._parameters_used()
+        for path in (*subgraph.blocks, *removed, *subgraph.named, *subgraph.resummed):
+            self._draft.entry(path)
+        self._before: Keys = plain(self._draft.keys)
+        self._draft.remove(removed)
+
+        self.path, signals = self._place_block()
+        for path, (others, output) in subgraph.resummed.items():
+            terms = {signals[output[0]]: output[1], **others} if output else others
+            self._draft.put(path, {**self._draft.entry(path), "type": "Sum", "in": self._terms(terms, path)})
+            self._draft.entry(path).pop("gain", None)
+
+    def apply(self, recording: Recording) -> Diagram:
+        """The new diagram, read afresh from what a saved file would hold."""
+        around, name = split_path(self.path)
+        keys = self._draft.level(around)
+        keys["data"] = data = keys.pop("data", {})  # last in the file, where it hides nothing
+        entry = unused_name(name, {*data, *self._network.diagram._level.at(around).scope.data})
+        data[entry] = {
+            "description": f"Derived, not measured: a trajectory of {listing(self.merged)} as they were joined.",
+            "dt": self._flat.dt * self._every,
+            "offset": "none",
+            **plain(recording.trajectory),
+        }
+        self._draft.entry(self.path).update(data=entry, order=recording.behavior.order)
+        self._draft.remove_empty_subsystems()
+        drop_unused(self._draft.keys, self._before)
+        return Diagram.from_dict(self._draft.keys, folder=self._network.diagram._document.folder)
+
+    def _unread(self) -> set[str]:
+        """The merged blocks, and the sums that nothing reads once they are gone."""
+        subgraph, junctions = self._subgraph, self._network.junctions
+        read = self._network.ends | {tap.path for each in subgraph.inputs for tap in each.written}
+        read |= {tap.path for others, _ in subgraph.resummed.values() for tap in others}
+        replaced = subgraph.blocks.keys() | subgraph.named | subgraph.resummed.keys()
+        for path in (*(self._flat.blocks.keys() - junctions.paths), *reversed(junctions.paths)):
+            if path not in replaced and (path in read or path not in junctions.paths):
+                read |= {tap.path for tap in junctions.taps(path)}
+        return ((junctions.paths - read) | subgraph.blocks.keys()) - subgraph.named
+
+    def _parameters_used(self) -> dict[str, float]:
+        used = {}
+        for path in self._subgraph.blocks:
+            level = self._network.diagram._level.at(split_path(path)[0])
+            names = sorted(words(self._draft.entry(path)) & level.scope.parameters.keys())
+            used |= {level.prefix + name: level.scope.parameters[name] for name in names}
+        return used
+
+    def _place_block(self) -> tuple[str, list[Tap]]:
+        """Add the data block, and a signal for each of its outputs."""
+        outputs = self._subgraph.outputs
+        home = next(filter(None, (output.path for output in outputs)), self._subgraph.match.blocks[0])
+        path = outputs[0].path if len(outputs) == 1 else None
+        path = path or self._new_path(home, [each for output in outputs for each in _names(output)])
+        widths = [self._flat.width(list(output.terms)[:1]) for output in outputs]
+        self._add(path, {"type": "DataForward", "in": None}, home, sum(widths))
+        sources = [self._source(each.written, path) for each in self._subgraph.inputs]
+        self._draft.entry(path)["in"] = sources if sources[1:] else sources[0]
+        if len(outputs) == 1:
+            return path, [Tap(path)]
+
+        signals, first = [], 0
+        for output, width in zip(outputs, widths, strict=True):
+            taps, first = [Tap(path, first + i) for i in range(width)], first + width
+            if output.path or width > 1:
+                name = output.path or self._new_path(home, _names(output))
+                self._add(name, {"type": "Mux", "in": None}, output.path or home, width)
+                picked = [self._draft.signal(tap, split_path(name)[0]) for tap in taps]
+                self._draft.entry(name)["in"] = picked if picked[1:] else picked[0]
+                taps = [Tap(name)]
+            signals += taps
+        return path, signals
+
+    def _add(self, path: str, entry: Keys, neighbour: str, width: int) -> None:
+        placed = self._flat.blocks[neighbour]
+        every = self._every // (placed.every // placed.block.every)
+        self._draft.put(path, entry | ({"every": every} if every > 1 else {}))
+        self._draft.widths[path] = width
+        self.added.append(path)
+
+    def _source(self, terms: Terms, reader: str) -> str:
+        """A signal beside `reader` with this value, made if need be."""
+        around, name = split_path(reader)
+        if list(terms.values()) == [1]:
+            return self._draft.signal(next(iter(terms)), around)
+        entry = {"type": "Sum", "in": self._terms(terms, reader)}
+        self.added.append(self._draft.new_path(around, f"{name}_in"))
+        self._draft.put(self.added[-1], entry, before=reader)
+        return split_path(self.added[-1])[1]
+
+    def _terms(self, terms: Terms, reader: str) -> list[str]:
+        around = split_path(reader)[0]
+        ordered = sorted(terms.items(), key=lambda term: term[1] < 0)
+        return ["-" * (n < 0) + self._draft.signal(tap, around) for tap, n in ordered for _ in range(abs(n))]
+
+    def _new_path(self, neighbour: str, paths: list[str]) -> str:
+        names = list(dict.fromkeys(split_path(path)[1] for path in paths))
+        wish = "_".join(names) if 1 < len(names) <= _NAMES_IN_A_NAME else f"{names[0]}_merged"
+        return self._draft.new_path(split_path(neighbour)[0], wish)
+
+
+def _names(output: Leaving) -> list[str]:
+    return [output.path] if output.path else sorted(tap.path for tap in output.terms)
