@@ -12,8 +12,8 @@ from loopfold.behavior._system import LinearSystem
 INTEGRATING = 1e-10
 """A pole this near to the unit circle never settles."""
 
-SINGULAR = 1e-7
-"""In a system of size 1, a DC gain below this is none."""
+SINGULAR = 1e-4
+"""In a system of size 1, a DC gain below this is none, or only what a log's rounding has left."""
 
 SILENT = 1e-13
 """In a system of size 1, a sample of the impulse response below this is still dead time."""

@@ -31,7 +31,9 @@ def lag(gain, time, dead):
 
 def assert_inverts(plant, inverse):
     assert np.abs(inverse.poles()).max(initial=0) < 1
-    np.testing.assert_allclose(plant.dc_gain() @ inverse.dc_gain(), np.eye(plant.inputs), atol=1e-7)
+    # The inverse's DC gain is what is left when terms as large as its feedthrough cancel.
+    round_off = 100 * np.finfo(float).eps * max(np.abs(plant.dc_gain() @ inverse.D).max(), 1e6)
+    np.testing.assert_allclose(plant.dc_gain() @ inverse.dc_gain(), np.eye(plant.inputs), atol=round_off)
 
 
 @pytest.mark.parametrize("dead", [0, 30, 200])

@@ -1,0 +1,55 @@
+"""A log beside the behaviour that explains it."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from loopfold._arrays import Array
+from loopfold.behavior._algebra import in_units
+from loopfold.behavior._behavior import Behavior
+from loopfold.behavior._estimation._simulation import percents, simulated
+from loopfold.behavior._identify import identify
+from loopfold.behavior._system import LinearSystem
+from loopfold.behavior._trajectory import Trajectory
+from loopfold.logs._log import Log
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    log: Log
+    dt: float
+    behavior: Behavior
+    measured: Trajectory
+    """The experiments, end to end."""
+    explained: Array
+    """The behaviour's outputs, in free run."""
+
+    @classmethod
+    def of(cls, log: Log, dt: float) -> Self:
+        behavior, runs = identify(log.experiments), log.experiments
+        measured = Trajectory(np.vstack([run.u for run in runs]), np.vstack([run.y for run in runs]))
+        if behavior.exact:
+            return cls(log, dt, behavior, measured, measured.y)
+        explained = np.vstack([simulated(behavior.system, run, behavior.operating_point) for run in runs])
+        return cls(log, dt, behavior, measured, explained)
+
+    @property
+    def fits(self) -> Array:
+        """Percent, for each output."""
+        return percents(self.measured.y, self.explained)
+
+    @property
+    def input_spread(self) -> Array:
+        return np.asarray(self.measured.u.std(axis=0))
+
+    @property
+    def output_spread(self) -> Array:
+        return np.asarray(self.measured.y.std(axis=0))
+
+    def scaled(self, plant: LinearSystem) -> LinearSystem:
+        """`plant` with each channel in units of its spread in the log, so that no choice of units matters."""
+        return in_units(plant, 1 / self.input_spread, 1 / self.output_spread)
+
+    def scaled_inverse(self, inverse: LinearSystem) -> LinearSystem:
+        return in_units(inverse, 1 / self.output_spread, 1 / self.input_spread)

@@ -1,0 +1,57 @@
+"""The IMC filter: `order` equal lags in a row that share the time `tau`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from loopfold._arrays import Array
+from loopfold.behavior._algebra import series
+from loopfold.behavior._system import Complex, LinearSystem
+
+
+def by_channel(name: str, values: Array) -> dict[str, float]:
+    """Parameters are numbers, so a vector becomes name_1, name_2 and so on."""
+    if len(values) == 1:
+        return {name: values.item()}
+    return {f"{name}_{number}": value for number, value in enumerate(values.tolist(), start=1)}
+
+
+@dataclass(frozen=True)
+class Lags:
+    """Sharing `tau` makes it the loop's response time whatever the order, so that filters can be compared."""
+
+    tau: tuple[float, ...]
+    """Seconds: one for all outputs, or one for each."""
+    order: int
+    dt: float
+    waits: bool
+    """Whether the filter must add the sample of delay that a plant with feedthrough lacks."""
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return by_channel("tau", np.array(self.tau))
+
+    def keys(self) -> dict[str, Any]:
+        """The keys of the Filter block, as expressions of `parameters`."""
+        lags = [
+            name if self.order == 1 else f"max({name}/{self.order}, {self.dt!r})" for name in self.parameters
+        ]
+        return {"tau": lags if lags[1:] else lags[0], "order": self.order, "advance": self.order - self.waits}
+
+    def frequency_response(self, radians: Array) -> Complex:
+        """One row per frequency, and one column per tau."""
+        back, weights = np.exp(-1j * radians)[:, np.newaxis], self._weights()
+        gains: Complex = (weights / (1 - (1 - weights) * back)) ** self.order * back**self.waits
+        return gains
+
+    def system(self, width: int) -> LinearSystem:
+        gain, one = np.diag(np.broadcast_to(self._weights(), width)), np.eye(width)
+        prompt = LinearSystem(one - gain, gain, one - gain, gain)
+        whole = LinearSystem(one - gain, gain, one, 0 * one) if self.waits else prompt
+        for _ in range(self.order - 1):
+            whole = series(whole, prompt)
+        return whole
+
+    def _weights(self) -> Array:
+        return self.dt / np.maximum(np.array(self.tau) / self.order, self.dt)

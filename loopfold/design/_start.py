@@ -1,0 +1,29 @@
+"""The point from which the controller starts."""
+
+import numpy as np
+
+from loopfold._errors import LoopfoldError
+from loopfold.behavior._behavior import OperatingPoint
+from loopfold.design._evidence import Evidence
+from loopfold.design._settings import Limits
+
+NEGLIGIBLE = 0.01
+"""A move of the operating point by less than this share of the input's spread is not worth a warning."""
+
+
+def starting_point(evidence: Evidence, limits: Limits) -> tuple[OperatingPoint, list[str]]:
+    """The log's operating point, or the nearest equilibrium within the limits; and a note if they differ."""
+    point, u, names = evidence.behavior.operating_point, evidence.measured.u, evidence.log.input_names
+    for name, least, most, lower, upper in zip(names, u.min(axis=0), u.max(axis=0), *limits, strict=True):
+        if upper <= least or most <= lower:
+            raise LoopfoldError(
+                f'"{name}" lies between {least:.6g} and {most:.6g} in the log, outside its limits of '
+                f"{lower:g} to {upper:g}. Give the limits in the log's own units, not as deviations."
+            )
+    inside = np.clip(point.u, *limits)
+    notes = [
+        f'the operating point was moved: "{names[index]}" starts at its limit of {inside[index]:g}, and not '
+        f"at {point.u[index]:.6g} as in the log. Check that the limits are in the log's own units."
+        for index in np.flatnonzero(np.abs(inside - point.u) > NEGLIGIBLE * evidence.input_spread)
+    ]
+    return OperatingPoint(inside, point.y + evidence.behavior.system.dc_gain() @ (inside - point.u)), notes
