@@ -22,6 +22,12 @@ class DataBlock(LinearBlock, abstract=True):
     method: Literal["auto", "hankel", "subspace"] = "auto"
 
     def _behavior(self) -> Behavior:
+        keys = self.order, self.delay, self.past, self.method
+        if keys not in self.data.behaviors:
+            self.data.behaviors[keys] = self._identified()
+        return self.data.behaviors[keys]
+
+    def _identified(self) -> Behavior:
         from loopfold.behavior._identify import identify
 
         with located(self.data):

@@ -1,12 +1,13 @@
 """A `data` entry of a diagram, read and ready for the blocks that name it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from pydantic import ValidationInfo
 from pydantic_core import CoreSchema, core_schema
 
 from loopfold._errors import LoopfoldError, suggestion
+from loopfold.behavior._behavior import Behavior
 from loopfold.behavior._trajectory import Trajectory
 
 _PERIOD_TOLERANCE = 1e-6
@@ -22,6 +23,8 @@ class Recording:
     dt_is_measured: bool = False
     offset: Literal["auto", "none"] = "auto"
     warnings: tuple[str, ...] = ()
+    behaviors: dict[tuple[Any, ...], Behavior] = field(default_factory=dict, repr=False)
+    """What blocks have identified, by their keys. It is kept here so that a pickled diagram carries it."""
 
     def __str__(self) -> str:
         return f'data "{self.name}"'

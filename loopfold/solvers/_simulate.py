@@ -71,7 +71,7 @@ class Run:
         planned = schedule(flat, seed=None if seed is None else int(seed))
         with located(flat.label):
             self._feed = Feed({} if inputs is None else inputs, flat.inputs)
-            self.samples = _samples(flat, duration, self._feed.lengths)
+            self.samples = samples_in(flat, duration, self._feed.lengths)
             self._machine = Machine(planned, backend, self.samples)
         self._flat = flat
         self._widths = {name: flat.width(taps) for name, taps in flat.outputs.items()}
@@ -86,31 +86,33 @@ class Run:
                 f'{_limits.VALUES_IN_MEMORY:,}. Shorten the run, list fewer "outputs", or use stream.'
             )
         table = np.empty((self.samples, self._columns))
-        for first, count in self._spans():
+        for first, count in spans(self._machine, self.samples):
             self._machine.advance(self._feed.rows(first, count), table[first : first + count])
         return self._result(table, 0)
 
     def __iter__(self) -> Iterator[Result]:
-        for first, count in self._spans():
+        for first, count in spans(self._machine, self.samples):
             table = np.empty((count, self._columns))
             self._machine.advance(self._feed.rows(first, count), table)
             yield self._result(table, first)
-
-    def _spans(self) -> Iterator[tuple[int, int]]:
-        program = self._machine.schedule.program
-        most = max(1, _VALUES_IN_PIECE // (1 + self._columns + program.input_count))
-        count = min(most, max(1, _OPERATIONS_IN_FIRST_PIECE // len(program.scalars)))
-        while (first := self._machine.k) < self.samples:
-            started = time.perf_counter()
-            yield first, min(count, self.samples - first)
-            quick = time.perf_counter() - started < _SECONDS_IN_PIECE
-            count = min(most, 2 * count) if quick else max(1, count // 2)
 
     def _result(self, table: Array, first: int) -> Result:
         return Result(table, self._widths, self._flat.dt, self._machine.backend, first)
 
 
-def _samples(flat: Flat, duration: float | None, input_lengths: Mapping[str, int]) -> int:
+def spans(machine: Machine, samples: int) -> Iterator[tuple[int, int]]:
+    """The first sample and the length of each piece, by which the caller is to advance the machine."""
+    program = machine.schedule.program
+    most = max(1, _VALUES_IN_PIECE // (1 + len(program.outputs) + program.input_count))
+    count = min(most, max(1, _OPERATIONS_IN_FIRST_PIECE // len(program.scalars)))
+    while (first := machine.k) < samples:
+        started = time.perf_counter()
+        yield first, min(count, samples - first)
+        quick = time.perf_counter() - started < _SECONDS_IN_PIECE
+        count = min(most, 2 * count) if quick else max(1, count // 2)
+
+
+def samples_in(flat: Flat, duration: float | None, input_lengths: Mapping[str, int]) -> int:
     duration = flat.duration if duration is None else duration
     if duration is not None:
         samples = steps_in(duration, flat.dt, "duration") + 1
