@@ -10,7 +10,7 @@ import networkx as nx
 from loopfold._errors import LoopfoldError
 from loopfold.blocks._arithmetic import Sum
 from loopfold.blocks._plant import Plant
-from loopfold.blocks._sources import PRBS, Input, Noise, Step
+from loopfold.blocks._sources import Input, Noise, Step
 from loopfold.graph._flat import Flat, Tap, Taps, columns
 
 Names = str | Sequence[str]
@@ -50,7 +50,7 @@ def elements(flat: Flat, names: Iterable[str]) -> list[str]:
 
 def measurement(flat: Flat) -> list[str]:
     """y; or the Plant furthest downstream; or the last recorded signal that is computed from others."""
-    if "y" in flat.blocks or "y" in flat.outputs:
+    if _exists(flat, "y"):
         return ["y"]
     flow = signal_flow(flat)
     computed = [name for name, taps in flat.outputs.items() if all(flat.blocks[t.path].ports for t in taps)]
@@ -72,26 +72,51 @@ def excitation(flat: Flat, measured: Sequence[str]) -> list[str]:
 
 
 def set_point(flat: Flat, measured: Sequence[str]) -> list[str]:
-    """What a Sum subtracts `measured` from, if that comes from outside the loop; or else r."""
-    taps, flow = stacked(flat, measured), signal_flow(flat)
+    """A signal for each of `measured`, or none at all."""
+    if whole := _set_point(flat, stacked(flat, measured)):
+        return whole
+    parts = [_set_point(flat, (tap,)) or _element_of_set_point(flat, tap) for tap in stacked(flat, measured)]
+    return [name for part in parts for name in part] if all(parts) else []
+
+
+def control(flat: Flat, measured: Sequence[str]) -> list[str]:
+    """u, if it acts on `measured`; or else what the nearest Plant before them reads."""
+    before = signal_flow(flat).reverse(copy=False)
+    layers = nx.bfs_layers(before, sorted({tap.path for tap in stacked(flat, measured)}))
+    upstream = [path for layer in layers for path in sorted(layer)]
+    if _exists(flat, "u") and any(tap.path in upstream for tap in flat.find("u")):
+        return ["u"]
+    plants = [path for path in upstream if isinstance(flat.blocks[path].block, Plant)]
+    return [_name(tap) for path in plants[:1] for tap in flat.blocks[path].ports["in"]]
+
+
+def _set_point(flat: Flat, taps: Taps) -> list[str]:
+    """r for the measurement; or what a Sum subtracts `taps` from, if that comes from outside the loop."""
+    fits = _exists(flat, "r") and flat.width(flat.find("r")) == flat.width(taps)
+    if fits and taps == stacked(flat, measurement(flat)):
+        return ["r"]
+    flow = signal_flow(flat)
     downstream = {path for tap in taps for path in nx.descendants(flow, tap.path)}
     for placed in flat.blocks.values():
         if isinstance(placed.block, Sum) and len(placed.ports) == 2:
-            signs = [negated for negated, _ in placed.block._terms()]
-            terms = [_outermost(flat, each) for each in placed.ports.values()]
-            if taps in terms and signs[0] != signs[1]:
-                other = terms[1 - terms.index(taps)]
-                if flat.width(other) == flat.width(taps) and not any(t.path in downstream for t in other):
-                    return [_name(tap) for tap in other]
-    fits = "r" in flat.blocks and flat.widths["r"] == flat.width(taps)
-    return ["r"] if fits and list(measured) == measurement(flat) else []
+            negated = (negated for negated, _ in placed.block._terms())
+            terms = dict(
+                zip(negated, (_outermost(flat, each) for each in placed.ports.values()), strict=True)
+            )
+            other = terms.get(False, ()) if terms.get(True) == taps else ()
+            if flat.width(other) == flat.width(taps) and not any(tap.path in downstream for tap in other):
+                return [_name(tap) for tap in other]
+    return []
 
 
-def control(flat: Flat) -> list[str]:
-    """u; or what the first Plant reads."""
-    if "u" in flat.blocks or "u" in flat.outputs:
-        return ["u"]
-    return [_name(tap) for path in _plants(flat)[:1] for tap in flat.blocks[path].ports["in"]]
+def _element_of_set_point(flat: Flat, tap: Tap) -> list[str]:
+    if tap.element is None:
+        return []
+    return elements(flat, _set_point(flat, (Tap(tap.path),)))[tap.element : tap.element + 1]
+
+
+def _exists(flat: Flat, name: str) -> bool:
+    return name in flat.blocks or name in flat.outputs
 
 
 def _plants(flat: Flat) -> list[str]:
@@ -101,7 +126,7 @@ def _plants(flat: Flat) -> list[str]:
 def _oddness_as_set_point(flat: Flat, path: str) -> tuple[bool, bool, bool, float]:
     block = flat.blocks[path].block
     start = block.time if isinstance(block, Step) else 0.0
-    return path != "r", isinstance(block, Noise | PRBS), not isinstance(block, Step | Input), start
+    return path != "r", isinstance(block, Noise), not isinstance(block, Step | Input), start
 
 
 def _outermost(flat: Flat, taps: Taps) -> Taps:

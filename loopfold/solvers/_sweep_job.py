@@ -1,0 +1,106 @@
+"""The work of a sweep, in a form that can be sent to another process."""
+
+import pickle
+import sys
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from loopfold import _limits
+from loopfold._arrays import Array
+from loopfold._errors import LoopfoldError, RunError, located
+from loopfold.graph._diagram import Diagram, flatten
+from loopfold.graph._flat import Flat
+from loopfold.solvers._divergence import require_bounded
+from loopfold.solvers._feed import Feed
+from loopfold.solvers._machine import Machine
+from loopfold.solvers._result import Result
+from loopfold.solvers._retuning import Retunable
+from loopfold.solvers._simulate import samples_in, spans
+from loopfold.solvers._sweep_cases import Cases
+from loopfold.solvers._sweep_scores import Judged, elements, scores
+
+OK, DIVERGED, REFUSED = "ok", "diverged", "refused"
+
+
+class Outcomes(NamedTuple):
+    scores: Array
+    """A row for each run. NaN where it failed."""
+    failures: dict[int, tuple[str, str]]
+    """The status and the message of each run that failed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """Called with some cases, it runs them."""
+
+    diagram: Diagram
+    judged: Judged
+    duration: float | None
+    feed: Feed
+
+    def __call__(self, cases: Cases) -> Outcomes:
+        outcomes = Outcomes(np.full((len(cases), sum(self.widths.values())), np.nan), {})
+        rig, settings = None, None
+        for run, (parameters, seed) in enumerate(cases):
+            try:
+                if parameters != settings:
+                    (flat, samples), settings = self.prepared(parameters), parameters
+                if rig is None or not rig.restart(flat, seed):
+                    rig = Retunable(flat, seed, samples * len(cases))
+                outcomes.scores[run] = self._scored(rig.machine, flat, samples)
+            except LoopfoldError as error:
+                status = DIVERGED if isinstance(error, RunError) else REFUSED
+                outcomes.failures[run] = status, str(error).removeprefix(f"{self.diagram._flat.label}: ")
+        return outcomes
+
+    @cached_property
+    def widths(self) -> dict[str, int]:
+        return self.judged.widths(self.diagram._flat)
+
+    def prepared(self, parameters: Mapping[str, float]) -> tuple[Flat, int]:
+        """The diagram with these parameters, recording what is judged, and the samples in its run."""
+        flat = flatten(self.diagram, parameters)
+        with located(flat.label):
+            if self.judged.widths(flat) != self.widths or flat.inputs != self.diagram._flat.inputs:
+                raise LoopfoldError("these values change the width of an Input or a judged signal.")
+            flat, samples = self.judged.recording(flat), samples_in(flat, self.duration, self.feed.lengths)
+            values = samples * sum(map(flat.width, flat.outputs.values()))
+            if values > _limits.VALUES_IN_MEMORY:
+                raise LoopfoldError(
+                    f"a run would record {values:,} values, and the limit is "
+                    f"{_limits.VALUES_IN_MEMORY:,}. Shorten it."
+                )
+        return flat, samples
+
+    def _scored(self, machine: Machine, flat: Flat, samples: int) -> Array:
+        widths = {role: flat.width(taps) for role, taps in flat.outputs.items()}
+        table = np.empty((samples, sum(widths.values())))
+        for first, count in spans(machine, samples):
+            machine.advance(self.feed.rows(first, count), table[first : first + count])
+        result = Result(table, widths, flat.dt, machine.backend)
+        require_bounded(flat, np.vstack([elements(result, "signal"), elements(result, "control")]))
+        return scores(result)
+
+    def __reduce__(self) -> tuple[Callable[[bytes], "Job"], tuple[bytes]]:
+        return _unpacked, (self._packed,)
+
+    @cached_property
+    def _packed(self) -> bytes:
+        """With the user's own block classes, which a worker may have no file to import from."""
+        import cloudpickle
+
+        kinds = list(dict.fromkeys(type(placed.block) for placed in self.diagram._flat.blocks.values()))
+        for kind in kinds:
+            if kind.__module__.startswith("loopfold_plugin_"):
+                cloudpickle.register_pickle_by_value(sys.modules[kind.__module__])
+        fields: tuple[Any, ...] = self.diagram, self.judged, self.duration, self.feed
+        return bytes(cloudpickle.dumps((kinds, fields)))
+
+
+def _unpacked(packed: bytes) -> Job:
+    # Unpickling the classes first has defined them for the diagram.
+    return Job(*pickle.loads(packed)[1])

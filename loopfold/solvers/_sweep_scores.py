@@ -1,0 +1,119 @@
+"""The figures by which a sweep judges one run."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import networkx as nx
+import numpy as np
+from numpy.typing import NDArray
+
+from loopfold._arrays import Array
+from loopfold._errors import LoopfoldError, counted
+from loopfold.blocks._sources import Pulse, Step
+from loopfold.graph._flat import Flat
+from loopfold.solvers import _roles
+from loopfold.solvers._result import Result
+from loopfold.solvers._roles import Names, named, stacked
+from loopfold.solvers._step_metrics import BAND, StepMetrics, step_metrics
+
+_QUIET = 0.1
+"""A response can be judged against its last value only if it has settled for this share of the time."""
+
+
+@dataclass(frozen=True)
+class Judged:
+    """The signals that are scored. Only `signal` cannot be empty."""
+
+    signal: tuple[str, ...]
+    reference: tuple[str, ...]
+    control: tuple[str, ...]
+    events: tuple[str, ...]
+    """The sources that jump. A step response lasts until the next jump."""
+
+    @classmethod
+    def chosen(cls, flat: Flat, signal: Names | None, reference: Names | None, control: Names | None) -> Self:
+        y = _roles.measurement(flat) if signal is None else named(flat, signal, "the judged signal")
+        if not y:
+            raise LoopfoldError("nothing in the diagram suggests which signal to judge. Name it.")
+        r = _roles.set_point(flat, y) if reference is None else named(flat, reference, "the reference")
+        u = _roles.control(flat, y) if control is None else named(flat, control, "the control signal")
+        wanted, found = (flat.width(stacked(flat, names)) for names in (y, r))
+        if found not in (0, 1, wanted):
+            raise LoopfoldError(
+                f"the judged signal has {counted(wanted, 'element')}, and the reference has {found}. "
+                "Name a reference for each element."
+            )
+        flow = _roles.signal_flow(flat)
+        upstream = {path for tap in stacked(flat, y) for path in nx.ancestors(flow, tap.path)}
+        events = [path for path in sorted(upstream) if isinstance(flat.blocks[path].block, Step | Pulse)]
+        return cls(tuple(y), tuple(r), tuple(u), tuple(events))
+
+    def recording(self, flat: Flat) -> Flat:
+        """`flat` with one output for each of the four roles, and no other."""
+        return replace(flat, outputs={role: stacked(flat, names) for role, names in vars(self).items()})
+
+    def widths(self, flat: Flat) -> dict[str, int]:
+        """How many numbers each figure has, in the order in which `scores` gives them."""
+        outputs, controls = (flat.width(stacked(flat, names)) for names in (self.signal, self.control))
+        each_output = dict.fromkeys(["iae", "ise", "overshoot", "settling_time"], outputs)
+        return {**each_output, "peak_input": max(controls, 1)}
+
+    def __str__(self) -> str:
+        text = f"{', '.join(self.signal)} against {', '.join(self.reference) or 'zero'}"
+        return f"{text}, with input {', '.join(self.control)}" if self.control else text
+
+
+def scores(result: Result) -> Array:
+    """Of a run of `Judged.recording`."""
+    y, r, u, events = (elements(result, role) for role in result)
+    jumps = np.flatnonzero((events[:, 1:] != events[:, :-1]).any(axis=0)) + 1
+    if len(r):
+        r = np.broadcast_to(r, y.shape)
+        steps = [_following(result.t, *pair, jumps) for pair in zip(y, r, strict=True)]
+    else:
+        steps = [_moving(result.t, each, jumps) for each in y]
+    with np.errstate(over="ignore"):
+        error = np.abs(y - r if len(r) else y)
+        integrals = [np.sum(each, axis=1) * result.dt for each in (error, error**2)]
+    return np.concatenate(
+        [
+            *integrals,
+            [step.overshoot for step in steps],
+            [step.settling_time for step in steps],
+            np.abs(u).max(axis=1) if len(u) else [math.nan],
+        ]
+    )
+
+
+def elements(result: Result, role: str) -> Array:
+    """A row for each element, which is the layout that NumPy reduces quickly."""
+    return np.ascontiguousarray(np.atleast_2d(result[role].T))
+
+
+def _following(t: Array, y: Array, r: Array, jumps: NDArray[np.intp]) -> StepMetrics:
+    """The response to the first change of `r`, or to `r` itself if it never changes."""
+    changes = np.flatnonzero(r[1:] != r[:-1])[:2] + 1
+    start = int(changes[0]) if len(changes) else 0
+    if start + 1 in changes:  # a ramp or a wave, and no step
+        return StepMetrics()
+    window = _until_next(start, np.concatenate([changes, jumps]))
+    return step_metrics(t[window], y[window], initial=r[0] if start else y[0], final=r[start])
+
+
+def _moving(t: Array, y: Array, jumps: NDArray[np.intp]) -> StepMetrics:
+    """The first move of `y`, to wherever it comes to rest."""
+    moves = np.flatnonzero(y != y[0])
+    start = int(jumps[jumps <= moves[0]].max(initial=0)) if len(moves) else 0
+    window = _until_next(start, jumps)
+    initial, t, y = y[max(start - 1, 0)], t[window], y[window]
+    if abs(y[-1] - initial) <= BAND * np.abs(y - initial).max():
+        return StepMetrics()
+    step = step_metrics(t, y, initial=initial)
+    rests = step.settling_time <= (1 - _QUIET) * (t[-1] - t[0])
+    return step if rests else StepMetrics(settling_time=math.inf)
+
+
+def _until_next(start: int, jumps: NDArray[np.intp]) -> slice:
+    later = jumps[jumps > start]
+    return slice(start, int(later.min()) if len(later) else None)
