@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from loopfold._arrays import Array
+from loopfold.behavior._modes import Modes
 from loopfold.behavior._system import LinearSystem
 
 
@@ -47,13 +48,7 @@ def markov(system: LinearSystem, count: int) -> Array:
 
 def observability(A: Array, C: Array, count: int) -> Array:
     """C·Aᵏ for k below `count`: shaped (count, outputs, order)."""
-    free, silence = with_states(A.T, np.zeros(len(A))), np.zeros(count)
-    return np.stack([free.response(silence, row) for row in C], axis=1)
-
-
-def with_states(A: Array, b: Array) -> LinearSystem:
-    """The system with one input whose outputs are its states."""
-    return LinearSystem(A, b, np.eye(len(A)), np.zeros((len(A), 1)))
+    return Modes(A, C, count).free(count)
 
 
 def mirroring_gain(A: Array, C: Array, radius: float) -> Array:

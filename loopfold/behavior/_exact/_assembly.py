@@ -7,6 +7,7 @@ from loopfold.behavior._algebra import delays, in_units, markov, series, transpo
 from loopfold.behavior._behavior import OperatingPoint
 from loopfold.behavior._exact._fit import Fit
 from loopfold.behavior._exact._record import first_move
+from loopfold.behavior._exact._survey import onsets
 from loopfold.behavior._system import LinearSystem
 
 FAINT = 1e3
@@ -22,8 +23,11 @@ def assembled(found: Fit) -> tuple[LinearSystem, int, int]:
     system = series(series(delays(record.input_delays), core), delays(record.output_delays))
     if system.order > core.order and record.inputs + record.outputs > 2:
         system = transposed(_without_idle_states(transposed(_without_idle_states(system, noise)), noise))
-    felt = np.abs(markov(system, system.order + 1)).max(axis=(1, 2)) > (0 if chained else noise)
-    return in_units(system, record.u_scale, record.y_scale), int(felt.argmax()), _lag(system, noise)
+    effects = np.abs(markov(system, system.order + 1)).max(axis=(1, 2))
+    delay = (
+        (effects > 0).argmax() if chained or effects[0] else np.nan_to_num(onsets(effects, noise), posinf=0)
+    )
+    return in_units(system, record.u_scale, record.y_scale), int(delay), _lag(system, noise)
 
 
 def operating_point(found: Fit, *, away_from_zero: bool) -> OperatingPoint:

@@ -1,17 +1,20 @@
 """Decide whether a record is exact and, if it is, give its behaviour."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from loopfold._errors import LoopfoldError
+from loopfold.behavior._algebra import markov
 from loopfold.behavior._behavior import Behavior
 from loopfold.behavior._exact._assembly import assembled, operating_point
+from loopfold.behavior._exact._dead_time import scanned, waited, without
 from loopfold.behavior._exact._fit import Fit, moved
 from loopfold.behavior._exact._record import LONGEST, Record
 from loopfold.behavior._exact._structure import Simplifier
 from loopfold.behavior._exact._subspace import SHALLOW, search
-from loopfold.behavior._exact._survey import CLEAR, NOISY, dead_times, survey
+from loopfold.behavior._exact._survey import CLEAR, NOISY, Survey, onsets, survey
 from loopfold.behavior._hankel import ranks, window_rank
 from loopfold.behavior._prediction import fit_percent
 from loopfold.behavior._trajectory import Trajectory
@@ -48,25 +51,64 @@ def explain(
 
 
 def _first_fit(record: Record, order: int | None, reach: int, delay: int) -> tuple[Fit, bool] | None:
-    glance = survey(record, reach + delay)
-    deepest = record.deepest(record.inputs + record.outputs, -record.outputs)
-    if glance is None and deepest > max(SHALLOW, reach + 1):
-        return None
-    candidates = dead_times(record, glance)
-    if delay > 1 and (stated := record.delayed(record.input_delays, (delay - 1,) * record.outputs)).runs:
-        candidates.insert(0, stated)
-    for candidate in candidates:
-        shifts = sum(candidate.input_delays + candidate.output_delays)
+    tried = set()
+    for candidate, glance in _candidates(record, reach, delay):
+        shifts = candidate.shifts
+        if (key := candidate.input_delays + candidate.output_delays) in tried or not candidate.runs:
+            continue
+        tried.add(key)
         if shifts and order is not None and record.outputs > 1:
             continue
-        closer = survey(candidate, reach) if shifts else glance
-        found, deep = search(candidate, closer.lag if closer else reach, order)
+        glance = glance or survey(candidate, reach)
+        if glance is None and _is_long(candidate, reach):
+            continue
+        found, deep = search(candidate, glance.lag if glance else reach, order)
         if found.error <= _acceptable(found) and (found.shape.spare > 0 or not shifts):
-            if order is None or found.order + shifts <= order:
+            if order is None:
+                return _with_more_dead_time(found) or (found, deep)
+            if found.order + shifts <= order:
                 return found, deep
             if Simplifier.of(found).simplest(found, delay).shape.record.output_delays == (0,):
                 return found, deep
     return None
+
+
+def _candidates(record: Record, reach: int, delay: int) -> Iterator[tuple[Record, Survey | None]]:
+    """The record with each likely set of dead times taken out, the cheapest guesses first; last with none."""
+    if delay > 1:
+        yield record.delayed(record.input_delays, (delay - 1,) * record.outputs), None
+    for delays in scanned(record):
+        yield without(record, delays), None
+    glance = survey(record, reach + delay)
+    if glance is None and _is_long(record, reach):
+        return
+    for delays in [*waited(record), *([glance.delays] if glance else [])]:
+        if (candidate := without(record, delays)).shifts:
+            yield candidate, None
+    yield record, glance
+
+
+def _is_long(record: Record, reach: int) -> bool:
+    """Whether a survey of the record can be trusted to find it noisy."""
+    return record.deepest(record.inputs + record.outputs, -record.outputs) > max(SHALLOW, reach + 1)
+
+
+def _with_more_dead_time(found: Fit) -> tuple[Fit, bool] | None:
+    """Behind many lags, a dead time shows only in the fit, which has mimicked it with spurious modes."""
+    record = found.shape.record
+    if found.order <= SHALLOW or record.inputs > 1:
+        return None
+    noise = max(found.error, record.floor) / CLEAR
+    more = without(record, onsets(markov(found.system, record.longest // 2), noise)).output_delays
+    if max(more) < SHALLOW:
+        return None
+    shifted = record.delayed(
+        record.input_delays, tuple(map(sum, zip(record.output_delays, more, strict=True)))
+    )
+    other, deep = search(shifted, glance.lag if (glance := survey(shifted)) else 0)
+    return (
+        (other, deep) if other.order < found.order and other.error <= Simplifier.of(found).allowed else None
+    )
 
 
 def _acceptable(found: Fit) -> float:

@@ -12,9 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from loopfold._arrays import Array
-from loopfold.behavior._algebra import mirroring_gain, observability, with_states
+from loopfold.behavior._algebra import mirroring_gain
 from loopfold.behavior._exact._record import Record, Run
 from loopfold.behavior._hankel import EPSILON
+from loopfold.behavior._modes import Modes
 from loopfold.behavior._system import LinearSystem
 
 Mask = NDArray[np.bool_]
@@ -108,8 +109,7 @@ def moved(shape: Shape, error: float) -> Fit:
 
 def normalized(shape: Shape) -> Shape:
     """The same poles, in states whose free responses over the record are orthonormal."""
-    regression = _Regression(shape)
-    free = observability(regression.F, shape.C, shape.record.longest)
+    free = _Regression(shape).modes.free(shape.record.longest)
     R = np.linalg.qr(free.reshape(-1, len(shape.A)), mode="r")
     back = np.linalg.inv(R)
     return replace(shape, A=R @ shape.A @ back, C=shape.C @ back)
@@ -125,6 +125,7 @@ class _Regression:
         self.K = mirroring_gain(shape.A, shape.C, 1 + 1 / self.record.longest)
         self.K[self.movable :] = 0
         self.F = shape.A - self.K @ shape.C
+        self.modes = Modes(self.F, shape.C, self.record.longest)
         # A constant that only shifts the state is no offset.
         shifts = np.vstack([self.F - np.eye(self.order), shape.C])
         self.offsets = np.linalg.svd(shifts)[0][:, self.order :][:, : self.outputs * self.record.affine]
@@ -177,7 +178,7 @@ class _Regression:
             columns.append(from_y[:, :, fed_back])
             target = run.y - np.tensordot(from_y[:, :, : self.order], self.K)
         starts = 0 if self.shape.at_rest else self.order
-        free = observability(self.F, self.shape.C, len(run.u))[:, :, :starts]
+        free = self.modes.free(len(run.u))[:, :, :starts]
         whole = np.concatenate([free, *columns, target[:, :, np.newaxis]], axis=2)
         whole = (whole * run.weight[:, np.newaxis, np.newaxis]).reshape(run.y.size, -1)
         return np.linalg.qr(whole, mode="r")[starts:, starts:], np.square(whole[:, starts:]).sum(axis=0)
@@ -185,9 +186,7 @@ class _Regression:
     def _sensitivities(self, signal: Array) -> Array:
         """How each sample of each output moves with each entry of [B; D], were `signal` the input."""
         result = np.zeros((len(signal), self.outputs, self.order + self.outputs, signal.shape[1]))
-        for output, row in enumerate(self.shape.C):
-            dual = with_states(self.F.T, row)
+        result[:, :, : self.order] = self.modes.forced(signal)
+        for output in range(self.outputs):
             result[:, output, self.order + output] = signal
-            for channel, values in enumerate(signal.T):
-                result[:, output, : self.order, channel] = dual.response(values)
         return result

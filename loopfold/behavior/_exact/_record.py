@@ -88,6 +88,10 @@ class Record:
         return tuple(runs)
 
     @property
+    def shifts(self) -> int:
+        return sum(self.input_delays + self.output_delays)
+
+    @property
     def samples(self) -> int:
         return sum(len(run.u) for run in self.runs)
 

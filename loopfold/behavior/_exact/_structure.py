@@ -3,6 +3,7 @@
 Each simplification is tried by fitting again, and kept if the error stays at its floor.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -52,15 +53,17 @@ class Simplifier:
 
     def _with_least_dead_time(self, found: Fit) -> Fit:
         """Lags in a row delay a signal too, and need no shift states for it."""
-        while found.system.outputs == 1 and (record := found.shape.record).output_delays[0]:
-            shorter = record.delayed(record.input_delays, (record.output_delays[0] - 1,))
-            trial = fit(replace(found.shape, record=shorter))
+        record = found.shape.record
+
+        def shorter(by: int) -> Fit | None:
+            delayed = record.delayed(record.input_delays, (record.output_delays[0] - by,))
+            trial = fit(replace(found.shape, record=delayed))
             if self.allowed < trial.error < WORTH_TRYING * self.allowed:
                 trial = polish(trial.shape)
-            if trial.error > self.allowed:
-                break
-            found = trial
-        return found
+            return trial if trial.error <= self.allowed else None
+
+        most = min(record.output_delays[0], found.order) if record.outputs == 1 else 0
+        return (most and shorter(1) and _furthest(shorter, most)) or found
 
     def _without_feedthrough(self, found: Fit) -> Fit:
         sizes = np.abs(found.system.D)
@@ -91,20 +94,34 @@ class Simplifier:
 
     def _with_leading_zeros(self, found: Fit, least_delay: int) -> Fit:
         """In a chain, an input reaches the output k samples late if it enters none of the first states."""
-        record = found.shape.record
         for channel in np.flatnonzero(~found.shape.free[-1]):
-            for state in range(found.order):
-                effect = abs(markov(found.system, state + 2)[-1, 0, channel])
-                free = found.shape.free.copy()
-                free[state, channel] = False
-                stated = record.output_delays[0] + record.input_delays[channel] + state + 2 <= least_delay
-                allowed = self.allowed * (WORTHWHILE if stated else 1)
-                if effect > WORTH_TRYING * allowed:
-                    break
-                if not (trial := _chained(replace(found.shape, free=free), allowed)):
-                    break
-                found = trial
+            found = self._entering_late(found, int(channel), least_delay) or found
         return found
+
+    def _entering_late(self, found: Fit, channel: int, least_delay: int) -> Fit | None:
+        record = found.shape.record
+        stated = least_delay - record.output_delays[0] - record.input_delays[channel] - 1
+        allowed = self.allowed * np.where(np.arange(found.order) < stated, WORTHWHILE, 1)
+        faint = np.abs(markov(found.system, found.order + 1)[1:, 0, channel]) <= WORTH_TRYING * allowed
+
+        def skipping(states: int) -> Fit | None:
+            free = found.shape.free.copy()
+            free[:states, channel] = False
+            return _chained(replace(found.shape, free=free), allowed[states - 1])
+
+        return _furthest(skipping, int(np.append(faint, False).argmin()))
+
+
+def _furthest(trial: Callable[[int], Fit | None], most: int) -> Fit | None:
+    """The trial of the greatest count, up to `most`, that succeeds. A count succeeds if a greater one does."""
+    best, low, high = None, 0, most + 1
+    while high - low > 1:
+        count = high - 1 if high >= most else (low + high) // 2
+        if found := trial(count):
+            best, low = found, count
+        else:
+            high = count
+    return best
 
 
 def _chained(shape: Shape, allowed: float) -> Fit | None:

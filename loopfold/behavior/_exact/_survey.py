@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from loopfold._arrays import Array
-from loopfold.behavior._exact._record import Record, first_move
+from loopfold.behavior._exact._record import Record
 
 NOISY = 1e-4
 """A record that its own past cannot predict to this relative error is not exact."""
@@ -23,8 +23,6 @@ class Survey:
     """What is left of an output, given the present input and the past."""
     lag: int
     """The past that it takes to get near that error."""
-    useful_lag: int
-    """A longer past predicts no better, so a higher order would fit only the errors of the record."""
     delays: Array
     """The samples from each input to each output; infinite where no effect was seen."""
 
@@ -41,24 +39,13 @@ def survey(record: Record, reach: int = 0) -> Survey | None:
     return found
 
 
-def dead_times(record: Record, found: Survey | None) -> list[Record]:
-    """The record with each likely set of dead times taken out, and last with none."""
-    guesses = [] if found is None else [found.delays]
-    u, y, _ = record.experiments[0]
-    if record.inputs == 1 and first_move(u) > 1:
-        guesses.append(np.array([[first_move(each[:, np.newaxis]) - first_move(u)] for each in y.T]))
-    splits = [_split(guess) for guess in guesses] + [(record.input_delays, record.output_delays)]
-    return [each for split in dict.fromkeys(splits) if (each := record.delayed(*split)).runs]
-
-
-def _split(delays: Array) -> tuple[tuple[int, ...], tuple[int, ...]]:
-    """Delays at the inputs and the outputs that leave one sample or more on each delayed path."""
-    if delays.shape[0] > delays.shape[1]:
-        return _split(delays.T)[::-1]
-    spare = np.maximum(delays - 1.0, 0)
-    outputs = np.nan_to_num(spare.min(axis=1), posinf=0)
-    inputs = np.nan_to_num((spare - outputs[:, np.newaxis]).min(axis=0), posinf=0)
-    return tuple(map(int, inputs)), tuple(map(int, outputs))
+def onsets(effects: Array, noise: Array | float) -> Array:
+    """Where each impulse response leaves its round-off: by a leap if it has one, for round-off creeps up."""
+    sizes = np.abs(effects)
+    before = np.concatenate([np.zeros_like(sizes[:1]), np.maximum.accumulate(sizes)[:-1]])
+    leaps, felt = sizes > CLEAR**2 * np.maximum(before, noise), sizes > CLEAR * noise
+    first = np.where(leaps.any(axis=0), leaps.argmax(axis=0), felt.argmax(axis=0))
+    return np.where(felt.any(axis=0), first, np.inf)
 
 
 def _all_seen(delays: Array) -> bool:
@@ -72,6 +59,8 @@ def _look(record: Record, depth: int) -> Survey | None:
     in_time = np.concatenate([u.reshape(len(u), depth, m), y.reshape(len(y), depth, p)], axis=2)
     matrix = np.hstack([ones, in_time.reshape(len(u), -1)])
     spare = np.maximum(len(u) - np.arange(1, depth + 1) * (m + p) + p - record.affine, 1)
+    if _plainly_noisy(matrix, p, spare[-1]):
+        return None
     # A ridge at the level of the rounding picks the tamest of the predictors that fit.
     ridge = record.resolution / 8 * np.sqrt(spare[-1]) * np.eye(matrix.shape[1])
     R = np.linalg.qr(np.vstack([matrix, ridge]), mode="r")[ones.shape[1] :, ones.shape[1] :]
@@ -81,9 +70,19 @@ def _look(record: Record, depth: int) -> Survey | None:
         return None
     lag = int((errors <= max(CLEAR * errors[-1], record.floor)).argmax())
     weights = np.linalg.solve(R[:-p, :-p], R[:-p, -p:])
-    felt = np.abs(_impulse_response(weights, m, p)) * left[-1, :m] > CLEAR * errors[-1]
-    useful = int((errors <= 2 * errors[-1]).argmax()) if spare[-1] > CLEAR else depth
-    return Survey(float(errors[-1]), lag, useful, np.where(felt.any(axis=0), felt.argmax(axis=0), np.inf))
+    effects = _impulse_response(weights, m, p) * left[-1, :m]
+    return Survey(float(errors[-1]), lag, onsets(effects, errors[-1]))
+
+
+def _plainly_noisy(matrix: Array, outputs: int, spare: int) -> bool:
+    """The normal equations lose half of the digits, which is enough to see noise, in a third of the time."""
+    gram = matrix.T @ matrix
+    ridge = 1e-13 * np.diag(gram).max(initial=0) + 1e-300
+    try:
+        left = np.diag(np.linalg.cholesky(gram + ridge * np.eye(len(gram))))[-outputs:]
+    except np.linalg.LinAlgError:
+        return False
+    return bool(left.max() > 2 * NOISY * np.sqrt(spare) + CLEAR**2 * np.sqrt(ridge))
 
 
 def _impulse_response(weights: Array, m: int, p: int) -> Array:
