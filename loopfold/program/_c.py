@@ -154,7 +154,7 @@ class _Translator:
             *step.states(),
             [*self._layout.ticks(), "++state->k;", f"return {ok};"],
         ]
-        start = ["state->k = 0u;", *self._layout.initialisation(self._precision, step.index)]
+        start = ["state->k = 0u;", *self._layout.initialisation(self._precision)]
         parts = [
             comment(self._interface.preface[0]),
             [f'#include "{self._name}.h"'],

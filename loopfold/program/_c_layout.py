@@ -75,19 +75,19 @@ class Layout:
         for every, name in self.phases.items():
             yield f"state->{name} = state->{name} < {min(every, 2**63) - 1}u ? state->{name} + 1u : 0u;"
 
-    def initialisation(self, precision: Precision, index: str) -> Iterator[str]:
+    def initialisation(self, precision: Precision) -> Iterator[str]:
         yield from (f"state->{name} = 0u;" for name in self.phases.values())
         for member in self.members:
-            subscript = f"[{index}]" * (member.role is Role.BUFFER)
+            subscript = "[j]" * (member.role is Role.BUFFER)
             statements = [
                 f"{self.places[slot]}{subscript} = "
                 f"{'0u' if member.role is Role.HEAD else precision.literal(self._start[slot])};"
                 for slot in (store.slots.start for store in member.stores)
             ]
             if member.role is Role.BUFFER:
-                yield from braced(counting(index, len(member.stores[0].slots)), statements)
+                yield from braced(counting("j", len(member.stores[0].slots)), rolled(statements, "i"))
             else:
-                yield from rolled(statements, index)
+                yield from rolled(statements, "i")
 
 
 def is_slow(value: Scalar) -> bool:

@@ -28,7 +28,7 @@ class Step:
         self._widths = Counter(wire.data.block for wire in self._wires)
         self._signals = names.claim_all(self._widths)
         self._names = names
-        self.index = names.claim("i")
+        self._index = names.claim("i")
         self._next = names.claim("next")
         roots = [*self._wires, *map(_new_value, program.stores)]
         self.expressions = Expressions(program, roots, layout.places, names, precision)
@@ -59,7 +59,7 @@ class Step:
                 self.expressions.name(wire, variable)
             caption = f"{block}, continued." if block in begun else captions[block]
             begun.add(block)
-            yield [*comment(caption), *rolled(lines, self.index)]
+            yield [*comment(caption), *rolled(lines, self._index)]
 
     def check(self, failure: str) -> Iterator[list[str]]:
         checked = [scalar for scalar in self._program.scalars if scalar in self._program.checks]
@@ -73,8 +73,8 @@ class Step:
         for first in range(0, len(tests), _CHECKS_AT_ONCE):
             lines += braced(f"if ({' || '.join(tests[first : first + _CHECKS_AT_ONCE])})", leave)
         for block in dict.fromkeys(wide.values()):
-            test = braced(f"if (!isfinite({self._signals[block]}[{self.index}]))", leave)
-            lines += braced(counting(self.index, self._widths[block]), test)
+            test = braced(f"if (!isfinite({self._signals[block]}[{self._index}]))", leave)
+            lines += braced(counting(self._index, self._widths[block]), test)
         yield [
             *comment("If these are finite, every input and signal is. Nothing has been written yet."),
             *lines,
@@ -82,7 +82,7 @@ class Step:
 
     def outputs(self, members: Sequence[str]) -> Iterator[list[str]]:
         pairs = zip(members, map(self.expressions.value, self._program.outputs), strict=True)
-        yield rolled([f"outputs->{member} = {value};" for member, value in pairs], self.index)
+        yield rolled([f"outputs->{member} = {value};" for member, value in pairs], self._index)
 
     def states(self) -> Iterator[list[str]]:
         by_block: dict[str, list[Member]] = defaultdict(list)
@@ -115,12 +115,12 @@ class Step:
         targets = [self._target(store) for store in member.stores]
         statements = [f"{target} = {value};" for target, value in zip(targets, values, strict=True)]
         if not self._overwrites(member.stores):
-            return rolled(statements, self.index)
+            return rolled(statements, self._index)
         if not self._overwrites(member.stores[::-1]):
             return statements[::-1]
         staged = braced(f"const {self._real} {self._next}[{len(values)}] =", [f"{x}," for x in values], ";")
         copies = [f"{target} = {self._next}[{i}];" for i, target in enumerate(targets)]
-        return braced("", [*staged, *rolled(copies, self.index)])
+        return braced("", [*staged, *rolled(copies, self._index)])
 
     def _target(self, store: Store) -> str:
         places = self._layout.places

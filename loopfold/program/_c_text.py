@@ -88,7 +88,7 @@ def rolled(statements: Sequence[str], index: str) -> list[str]:
     lines: list[str] = []
     first = 0
     while first < len(parts):
-        strides = _strides(parts, first)
+        strides = _strides(parts, first) if statements[first].endswith(";") else []
         count = 1
         while strides and _strides(parts, first + count - 1) == strides:
             count += 1

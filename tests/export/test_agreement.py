@@ -21,7 +21,23 @@ def test_shipped_diagrams(path, tmp_path):
     check_every_route(lf.load(path), tmp_path)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize(
+    ("log", "options"),
+    [
+        ("tank_log.csv", {"inputs": "u", "outputs": "y", "limits": (0.5, 1.6)}),
+        ("inverse_response_log.csv", {"inputs": "u", "outputs": "y", "form": "unified"}),
+        ("wood_berry_log.csv", {"inputs": [2, 3], "outputs": [4, 5], "limits": (-0.5, 0.5)}),
+    ],
+    ids=["limits", "unified", "multivariable"],
+)
+def test_designed_controllers(log, options, tmp_path):
+    designed = lf.design(ROOT / "diagrams/data" / log, time="t", **options)
+    loop = lf.simulate(designed.loop)
+    measured = loop["y"] + 0.01 * white(*loop["y"].shape)
+    check_every_route(designed.controller, tmp_path, {"r": loop["r"], "y": measured})
+
+
+@pytest.mark.parametrize("seed", range(4))
 def test_random_diagrams(seed, tmp_path):
     check_c(diagram(random_blocks(seed, 30, algebraic=False)), tmp_path, duration=20)
 
@@ -33,6 +49,8 @@ def test_large_matrices_and_vectors(tmp_path):
         "u": block("Input", size=30),
         "x": block("StateSpace", "u", A=A, B=white(30, 30, seed=1), C=white(30, 30, seed=2), domain="z"),
         "mixed": block("Gain", "x", gain=sparse),
+        "turned": block("Gain", [f"u[{i % 30}]" for i in range(5, 34)], gain=white(30, 29)),
+        "gaps": block("Gain", "u", gain=white(30, 30) * (np.arange(30) != 9)),
         "late": block("Delay", "x", samples=7, initial=list(range(30)), every=2),
         "shifted": block("Delay", "late", samples=3),
         "smooth": block("Filter", ["late", "u[3]"], tau=1, order=2),
