@@ -19,7 +19,7 @@ from loopfold.design._source import timed_log
 from loopfold.design._start import starting_point
 from loopfold.design._suitability import interaction_doubts, require_square_and_moving, require_suitable
 from loopfold.design._trial import Trial
-from loopfold.design._tuning import Tuner
+from loopfold.design._tuning import SLOWEST, Tuner
 from loopfold.design._verdict import Design
 from loopfold.graph._diagram import Diagram
 from loopfold.logs._log import Log
@@ -75,7 +75,8 @@ def _designed(
     model, inverse = recording.behavior.system, recording.behavior.inverse(approximate=True)
 
     responses = Responses.of(evidence, model, inverse)
-    tuner = Tuner(responses, evidence.dt, waits=bool(model.D.any()))
+    patience = SLOWEST if evidence.behavior.exact else min(len(evidence.measured), SLOWEST)
+    tuner = Tuner(responses, evidence.dt, waits=bool(model.D.any()), patience=patience)
     lags = tuner.fastest() if tau is None else tuner.lags(tau)
     action = series(lags.system(model.outputs), inverse)
 

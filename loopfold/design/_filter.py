@@ -1,5 +1,6 @@
-"""The IMC filter: `order` equal lags in a row that share the time `tau`."""
+"""The IMC filter: `order` equal lags in a row that together are as fast as one lag of `tau`."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +20,7 @@ def by_channel(name: str, values: Array) -> dict[str, float]:
 
 @dataclass(frozen=True)
 class Lags:
-    """Sharing `tau` makes it the loop's response time whatever the order, so that filters can be compared."""
+    """So `tau` is the loop's response time whatever the order, and the order can be chosen for quietness."""
 
     tau: tuple[float, ...]
     """Seconds: one for all outputs, or one for each."""
@@ -34,9 +35,9 @@ class Lags:
 
     def keys(self) -> dict[str, Any]:
         """The keys of the Filter block, as expressions of `parameters`."""
-        lags = [
-            name if self.order == 1 else f"max({name}/{self.order}, {self.dt!r})" for name in self.parameters
-        ]
+        lags = list(self.parameters)
+        if self.order > 1:
+            lags = [f"{self.dt!r} + {self._share()}*({name} - {self.dt!r})" for name in lags]
         return {"tau": lags if lags[1:] else lags[0], "order": self.order, "advance": self.order - self.waits}
 
     def frequency_response(self, radians: Array) -> Complex:
@@ -54,4 +55,12 @@ class Lags:
         return whole
 
     def _weights(self) -> Array:
-        return self.dt / np.maximum(np.array(self.tau) / self.order, self.dt)
+        return self.dt / (self.dt + self._share() * (np.array(self.tau) - self.dt))
+
+    def _share(self) -> float:
+        """The part of `tau` that each lag gets, for the same integrated squared error after a step.
+
+        A lag of one sample period passes its input on unchanged, so only what exceeds that is shared.
+        """
+        n = self.order
+        return round(0.5 / (n - n * math.comb(2 * n, n) / 4**n), 3)

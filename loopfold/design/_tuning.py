@@ -22,8 +22,8 @@ HALVING_NOISE = 0.015
 under about a quarter of the excitation that the plant was given."""
 
 ORDERS = range(1, 7)
-ORDER_PRICE = 1.25
-"""One more lag must cut the noise gain by this factor, because it makes the response start later."""
+ORDER_PRICE = 1.5
+"""One more lag must cut the noise gain by this factor, because it raises the peak sensitivity."""
 
 SLOWEST = 1e5
 """Samples."""
@@ -36,26 +36,23 @@ class Tuner:
     responses: Responses
     dt: float
     waits: bool
+    patience: float
+    """The most samples that tau may take. A loop slower than its log was long rests on what no one saw."""
 
     def lags(self, tau: tuple[float, ...]) -> Lags:
-        """The filter for `tau` with the fewest lags that keep it quiet, or else the quietest."""
-        allowed = self._allowed_noise_gain()
-
-        def price(lags: Lags) -> float:
-            return max(self.responses.noise_gain(lags), allowed) * ORDER_PRICE**lags.order
-
-        orders = (order for order in ORDERS if order == 1 or order * self.dt <= max(tau))
-        return min((Lags(tau, order, self.dt, self.waits) for order in orders), key=price)
+        """The filter for `tau` with as many lags as pay their way."""
+        filters = (Lags(tau, order, self.dt, self.waits) for order in ORDERS)
+        return min(filters, key=lambda lags: self.responses.noise_gain(lags) * ORDER_PRICE**lags.order)
 
     def fastest(self) -> Lags:
         """The filter with the least tau, to three digits, that draws no objection."""
         fast, slow = self.dt, self.dt
         while any(self._objections(self.lags((slow,)))):
             fast, slow = slow, _rounded(2 * slow)
-            if slow > SLOWEST * self.dt:
+            if fast >= self.patience * self.dt:
                 raise LoopfoldError(
-                    "the log leaves the DC gain so uncertain that no tau is robust: it may be zero or "
-                    "singular. Record longer and larger steps, on one input at a time."
+                    f"the log explains too little: no tau up to {fast:g} s is robust to what it leaves "
+                    "uncertain. Check the columns, and record longer and larger steps."
                 )
         while fast < (middle := _rounded(math.sqrt(fast * slow))) < slow:
             fast, slow = (middle, slow) if any(self._objections(self.lags((middle,)))) else (fast, middle)
@@ -64,10 +61,7 @@ class Tuner:
     def doubts(self, lags: Lags) -> list[str]:
         if not (found := list(self._objections(lags))):
             return []
-        try:
-            advice = f"Leave it out to get {self.fastest().tau[0]:g} s."
-        except LoopfoldError:
-            advice = "No tau is, on this log. Record longer and larger steps."
+        advice = f"Leave it out to get {self.fastest().tau[0]:g} s."
         return [f"the given tau is not robust: {'; '.join(found)}. {advice}"]
 
     def _objections(self, lags: Lags) -> Iterator[str]:
