@@ -45,17 +45,19 @@ def figure_format(path: StrPath) -> str:
     """The format that the name asks for. Call it before long work, to refuse a wrong name early."""
     suffix = Path(path).suffix.lower().removeprefix(".")
     if suffix not in _UNDATED:
-        raise LoopfoldError(f"{path}: a plot cannot be saved under this name. End it in .png, .svg or .pdf.")
+        raise LoopfoldError(
+            f"{path}: a picture cannot be saved under this name. End it in .png, .svg or .pdf."
+        )
     return suffix
 
 
-def render(figure: Figure, format: str) -> bytes:
+def render(figure: Figure, format: str, dpi: float = 130) -> bytes:
     import matplotlib
 
     buffer = io.BytesIO()
     try:
         with matplotlib.rc_context({"svg.hashsalt": "loopfold"}), warnings.catch_warnings(action="ignore"):
-            figure.savefig(buffer, format=format, dpi=130, metadata=_UNDATED[format])
+            figure.savefig(buffer, format=format, dpi=dpi, metadata=_UNDATED[format])
     except (OverflowError, ValueError) as error:
         raise LoopfoldError(f"the plot cannot be drawn ({error}). Look for values near overflow.") from error
     return buffer.getvalue()

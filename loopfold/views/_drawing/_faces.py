@@ -1,0 +1,143 @@
+"""What is written on each type of block, and under it."""
+
+from collections.abc import Collection
+from typing import Any
+
+from loopfold.blocks._arithmetic import Gain
+from loopfold.blocks._block import BaseBlock
+from loopfold.blocks._data import DataBlock, DataInverse
+from loopfold.blocks._dynamics import Delay, Filter, Integrator
+from loopfold.blocks._formulas import ODE, Function
+from loopfold.blocks._models import StateSpace, TransferFunction
+from loopfold.blocks._nonlinear import Lookup
+from loopfold.blocks._pid import PID
+from loopfold.blocks._plant import Plant
+from loopfold.blocks._sources import Constant, Playback
+from loopfold.views._drawing import _icons
+from loopfold.views._drawing._marks import BLUE, INK
+from loopfold.views._drawing._type import (
+    Face,
+    fraction,
+    number,
+    polynomial,
+    power,
+    row,
+    space,
+    stack,
+    variable,
+    words,
+)
+
+_LARGE = 20
+_MOST_TERMS = 4
+_MOST_FORMULA = 32
+_MOST_LISTED = 3
+
+
+def face(block: BaseBlock, inverted: Collection[str] = ()) -> Face:
+    """`inverted` names the data that an inverse reads. Such data is the paper's Ĝ."""
+    match block:
+        case DataBlock():
+            return _recording(block, block.data.name in inverted)
+        case TransferFunction():
+            return _behind(block.delay, _transfer_function(block))
+        case StateSpace():
+            state = "ẋ" if block.domain == "s" else "x⁺"
+            return _behind(
+                block.delay, stack(variable(f"{state} = Ax + Bu", 13), variable("y = Cx + Du", 13))
+            )
+        case Gain():
+            return words(number(block.gain), 14) if isinstance(block.gain, float) else variable("K")
+        case Delay():
+            return power(variable("z", 18), number(-block.samples))
+        case Integrator():
+            gain = _value(block.gain, "K")
+            above = variable("dt") if gain == "1" else row(words(gain), space(3), variable("dt"))
+            return fraction(above, polynomial([(1, 1), (-1, 0)], "z"))
+        case Filter():
+            return variable("F", _LARGE)
+        case PID():
+            return words("".join(term for term, gain in _gains(block).items() if gain) or "PID", 17)
+        case Function():
+            return _formulas([each.expression.text for each in _listed(block.expr)], "f (u)")
+        case ODE():
+            rates = [(name, each) for name, rate in block.derivatives.items() for each in _listed(rate)]
+            return _formulas([f"{name}′ = {each.expression.text}" for name, each in rates], "ẋ = f (x, u)")
+        case Constant():
+            return words(_value(block.value, "constant"), 13)
+        case Playback():
+            first = block.data.experiments[0]
+            return _icons.trace(first.u if block.signal == "inputs" else first.y, 44, 14)
+        case Lookup():
+            return _icons.characteristic(block.x, block.y)
+    if block.type in _icons.WAVEFORMS:
+        return _icons.waveform(*_icons.WAVEFORMS[block.type])
+    if block.type in _icons.CHARACTERISTICS:
+        return _icons.characteristic(*_icons.CHARACTERISTICS[block.type])
+    return words(block.type, 14)
+
+
+def caption(block: BaseBlock) -> list[str]:
+    """The lines under the block, for what its face does not tell."""
+    lines = []
+    match block:
+        case DataBlock():
+            kind = "plant, " if isinstance(block, Plant) else ""
+            lines = [f"{kind}data: {block.data.name}"]
+        case Plant():
+            lines = ["plant"]
+        case Filter():
+            lines = [f"filter, τ = {_value(block.tau, '…')}"]
+        case PID():
+            lines = [", ".join(f"k{term.lower()} {number(k)}" for term, k in _gains(block).items() if k)]
+        case _ if block.type in _icons.CHARACTERISTICS or isinstance(block, Lookup):
+            lines = ["".join(f" {each.lower()}" if each.isupper() else each for each in block.type).strip()]
+    return [*filter(None, lines), *([f"every {block.every}"] if block.every > 1 else [])]
+
+
+def _recording(block: DataBlock, as_in_the_paper: bool) -> Face:
+    name = variable("Ĝ", _LARGE, BLUE) if as_in_the_paper else variable(block.data.name, 16, BLUE)
+    if isinstance(block, DataInverse):
+        name = power(name, "−1", BLUE)
+    return stack(space(0), name, _icons.trace(block.data.experiments[0].y, 54, 10), gap=3)
+
+
+def _transfer_function(block: TransferFunction) -> Face:
+    letter = block.domain[0]
+
+    def terms(coefficients: list[float]) -> list[tuple[float, int]]:
+        highest = 0 if block.domain == "z^-1" else len(coefficients) - 1
+        return [(each, highest - i) for i, each in enumerate(coefficients) if each]
+
+    above, below = terms(block.num), terms(block.den)
+    if max(len(above), len(below)) > _MOST_TERMS:
+        return row(variable("G", 18), words("(", 18), variable(letter, 18), words(")", 18))
+    if below == [(1, 0)]:
+        top = polynomial(above, letter)
+        return row(words("("), top, words(")")) if block.delay and len(above) > 1 else top
+    return fraction(polynomial(above, letter), polynomial(below, letter))
+
+
+def _behind(dead_time: float, model: Face) -> Face:
+    return row(model, space(5), power(variable("e"), f"{number(-dead_time)}s")) if dead_time else model
+
+
+def _formulas(lines: list[str], otherwise: str) -> Face:
+    if len(lines) > _MOST_LISTED or max(map(len, lines), default=0) > _MOST_FORMULA or not lines:
+        return variable(otherwise, 17)
+    signs = str.maketrans({"*": "·", "-": "−"})
+    return stack(*(words(line.replace("**", "^").translate(signs), 14, INK) for line in lines))
+
+
+def _gains(block: PID) -> dict[str, float]:
+    return {"P": block.kp, "I": block.ki, "D": block.kd}
+
+
+def _value(value: float | list[float], otherwise: str) -> str:
+    if not isinstance(value, list):
+        return number(value)
+    return f"[{', '.join(map(number, value))}]" if len(value) <= _MOST_LISTED else otherwise
+
+
+def _listed(formulas: Any) -> list[Any]:
+    return formulas if isinstance(formulas, list) else [formulas]

@@ -1,0 +1,120 @@
+"""Placing the parts and routing the wires, with more room or another order of rows until it is good."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from loopfold._errors import LoopfoldError
+from loopfold.views._drawing._columns import abscissas, graphviz_spots
+from loopfold.views._drawing._flow import Flow
+from loopfold.views._drawing._router import Request, Router, Routing
+from loopfold.views._drawing._rows import Row, ordinates, rows
+from loopfold.views._drawing._symbols import Area, Cell, Pin, Symbol
+
+_SLACKS = (0, 1, 3, 6, 12, 24)
+"""The cells that are added between parts, each time that a wire finds no way."""
+
+_STEPS_TO_IMPROVE, _STEPS_IN_ALL = 120_000, 4_000_000
+"""Work is counted in the router's steps, not in seconds, so that a diagram always gives the same picture."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    centres: dict[str, Cell]
+    routing: Routing
+
+
+def lay_out(flow: Flow, symbols: Mapping[str, Symbol]) -> Layout:
+    trials = _Trials(flow, symbols)
+    for slack in _SLACKS:
+        if best := trials.attempt(trials.order, slack):
+            return trials.improved(best, slack)
+    raise LoopfoldError("its wires are too tangled to draw. Group its blocks into subsystems.")
+
+
+class _Trials:
+    def __init__(self, flow: Flow, symbols: Mapping[str, Symbol]) -> None:
+        self._flow, self._symbols = flow, symbols
+        self._spots = graphviz_spots(flow)
+        self.order, self._main = rows(flow, self._spots, symbols)
+        self._rooms = {name: _moved(each.room, (0, 0), flow.facing[name]) for name, each in symbols.items()}
+        self._steps = 0
+
+    def improved(self, best: Layout, slack: int) -> Layout:
+        """Move single rows for as long as that removes crossings."""
+        while best.routing.crossed:
+            for order in self._alternatives(best):
+                if self._steps > _STEPS_TO_IMPROVE:
+                    return best
+                tried = self.attempt(order, slack)
+                if tried and _demerit(tried) < _demerit(best):
+                    best, self.order = tried, order
+                    break
+            else:
+                break
+        return best
+
+    def _alternatives(self, layout: Layout) -> Iterator[list[Row]]:
+        involved = {name for link in layout.routing.crossed for name in (link.source, link.target)}
+        for distance in range(1, len(self.order)):
+            for i, row in enumerate(self.order):
+                if row is self._main or involved.isdisjoint(row.offsets):
+                    continue
+                rest = [each for each in self.order if each is not row]
+                below, hangs = row.stays_below, not self._flow.hanging.isdisjoint(row.offsets)
+                for j in (i - distance, i + distance):
+                    if (rest.index(self._main) + 1 if below else 0) <= j <= (i if hangs else len(rest)):
+                        yield [*rest[:j], row, *rest[j:]]
+
+    def attempt(self, order: list[Row], slack: int) -> Layout | None:
+        flow, symbols = self._flow, self._symbols
+        x = abscissas(flow, self._spots, symbols, 1 + slack)
+        y = ordinates(order, self._main, x, self._rooms, 2 + slack)
+        centres = {name: (x[name], y[name]) for name in symbols}
+
+        def placed(name: str, pin: Pin) -> Pin:
+            sense = flow.facing[name]
+            cell = x[name] + sense * pin.cell[0], y[name] + pin.cell[1]
+            return Pin(cell, (sense * pin.outward[0], pin.outward[1]), pin.lead)
+
+        requests = []
+        for link in flow.net.links:
+            pins = symbols[link.target].inputs
+            choice = pins if flow.net.parts[link.target].kind == "junction" else [pins[link.pin]]
+            source = placed(link.source, symbols[link.source].outputs[link.output])
+            requests.append(Request(link, source, [placed(link.target, pin) for pin in choice]))
+        level = set(flow.level)
+        requests.sort(key=lambda request: (request.link not in level, _length(request)))
+
+        solids = [
+            _moved(area, centres[name], flow.facing[name]) for name in symbols for area in symbols[name].solid
+        ]
+        router = Router(solids, self._bounds(centres, slack), _STEPS_IN_ALL - self._steps)
+        routing = router.route(requests)
+        self._steps += router.steps + 20 * len(symbols)
+        return routing and Layout(centres, routing)
+
+    def _bounds(self, centres: Mapping[str, Cell], slack: int) -> Area:
+        """Room around all parts, except on a side where pins lie on a frame."""
+        whole = Area.around(_moved(self._rooms[name], centre, 1) for name, centre in centres.items())
+        bounds = whole.grown(8 + 4 * slack)
+        kinds = {part.kind for part in self._flow.net.parts.values()}
+        return bounds._replace(
+            left=whole.left + 2 if "inlet" in kinds else bounds.left,
+            right=whole.right - 2 if "outlet" in kinds else bounds.right,
+        )
+
+
+def _demerit(layout: Layout) -> tuple[int, int]:
+    return len(layout.routing.crossed), layout.routing.cost
+
+
+def _length(request: Request) -> int:
+    (x, y), (to_x, to_y) = request.source.gate, request.targets[0].gate
+    return abs(to_x - x) + abs(to_y - y)
+
+
+def _moved(area: Area, centre: Cell, sense: int) -> Area:
+    left, right = sorted((sense * area.left, sense * area.right))
+    return Area(centre[0] + left, centre[1] + area.top, centre[0] + right, centre[1] + area.bottom)

@@ -1,0 +1,182 @@
+"""The paths that a reader's eye follows: first from the set point to the output, then all that hangs on that."""
+
+from __future__ import annotations
+
+import re
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import networkx as nx
+
+from loopfold.views._drawing._netlist import Link, Netlist
+
+_SET_POINT, _MEASUREMENT = re.compile(r"r\d*"), re.compile(r"y\d*")
+"""The field's customary names, which settle the choice where they are used."""
+
+_PLANT_WEIGHT = 5
+
+
+class Path(NamedTuple):
+    parts: list[str]
+    entry: Link | None
+    """From an earlier path into the first part."""
+    exit: Link | None
+    """From the last part into an earlier path."""
+    is_main: bool
+    """Whether it runs through a system of its own, and is not a branch of another path."""
+
+
+class _Way(NamedTuple):
+    """The best way to a part. One that goes through a minus sign is likely to be feedback."""
+
+    signs: int
+    weight: int
+    past_plant: bool
+    previous: str | None
+
+
+class Paths:
+    """Iterating gives each part once, on its path. An arrow is added to the netlist where a main path ends."""
+
+    def __init__(self, net: Netlist) -> None:
+        self._net = net
+        self.graph: nx.DiGraph[str] = nx.DiGraph()
+        self.graph.add_nodes_from(net.parts)
+        for link in sorted(net.links, key=lambda link: (net.is_negative(link), link)):
+            if not self.graph.has_edge(link.source, link.target):
+                self.graph.add_edge(link.source, link.target, link=link)
+        components = list(nx.strongly_connected_components(self.graph))
+        self.loop = {name: i for i, names in enumerate(components) for name in names}
+        """A number that two parts share if each feeds the other."""
+        self._looped = {name for names in components if len(names) > 1 for name in names}
+        self._placed: dict[str, int] = {}
+        self._unexplored: deque[str] = deque()
+
+    def link(self, source: str, target: str) -> Link:
+        link: Link = self.graph.edges[source, target]["link"]
+        return link
+
+    def __iter__(self) -> Iterator[Path]:
+        parts = self._net.parts
+        roots = sorted((name for name in parts if not parts[name].inputs), key=self._lead, reverse=True)
+        for root in roots:
+            ways = self._ways(root)
+            goal = self._goal(ways)
+            through = (parts[name].kind in ("block", "subsystem") for name in _walk(ways, goal))
+            if not self._placed or (self._is_shown(goal) and any(through)):
+                yield self._place(self._open(ways, goal), None, None, is_main=True)
+        yield from self._branches()
+        for start in [*roots, *sorted(parts, key=self._start_of_loop)]:
+            if start not in self._placed:
+                yield self._from(start, None)
+                yield from self._branches()
+
+    def _branches(self) -> Iterator[Path]:
+        while self._unexplored:
+            source = self._unexplored.popleft()
+            for start in list(self.graph[source]):
+                if start not in self._placed:
+                    yield self._from(start, self.link(source, start))
+
+    def _from(self, start: str, entry: Link | None) -> Path:
+        ways = self._ways(start)
+        rejoining = [name for name in ways if any(each in self._placed for each in self.graph[name])]
+        if rejoining:
+            last = max(rejoining, key=lambda name: ways[name].weight)
+            target = min(
+                (each for each in self.graph[last] if each in self._placed), key=self._placed.__getitem__
+            )
+            return self._place(_walk(ways, last), entry, self.link(last, target), is_main=False)
+        names = self._open(ways, self._goal(ways))
+        own_system = any(name in self._looped or self._net.parts[name].is_plant for name in names)
+        return self._place(names, entry, None, is_main=own_system or entry is None)
+
+    def _place(self, names: list[str], entry: Link | None, exit: Link | None, *, is_main: bool) -> Path:
+        self._placed |= {name: len(self._placed) + i for i, name in enumerate(names)}
+        # Outer loops come first, so that a model beside the plant finds the return path already there.
+        self._unexplored += reversed(names)
+        return Path(names, entry, exit, is_main)
+
+    def _open(self, ways: dict[str, _Way], goal: str) -> list[str]:
+        """The way to `goal`, and on from there to an arrow."""
+        names = _walk(ways, goal)
+        if not self._net.parts[goal].outputs:
+            return names
+        onward = [each for each in self.graph[goal] if each in ways and self.loop[each] != self.loop[goal]]
+        for start in sorted(onward, key=lambda name: self._net.parts[name].kind != "outlet"):
+            beyond = self._ways(start)
+            if not any(each in self._placed for name in beyond for each in self.graph[name]):
+                ends = [name for name in beyond if not self._net.parts[name].outputs]
+                if ends:
+                    return names + _walk(beyond, max(ends, key=lambda name: beyond[name][:2]))
+        end = self._net.add_end(goal, self._net.recorded.get(goal, 0))
+        self.graph.add_edge(goal, end, link=self._net.links[-1])
+        self.loop[end] = -len(self.loop)
+        return [*names, end]
+
+    def _ways(self, start: str) -> dict[str, _Way]:
+        """The heaviest way from `start` to each part that it reaches without touching an earlier path."""
+        free = nx.subgraph_view(self.graph, filter_node=lambda name: name not in self._placed)
+        order = list(nx.dfs_postorder_nodes(free, start))[::-1]
+        rank = {name: i for i, name in enumerate(order)}
+        ways = {start: _Way(0, 0, self._net.parts[start].is_plant, None)}
+        for name in order:
+            way = ways[name]
+            for each in (each for each in self.graph[name] if rank.get(each, -1) > rank[name]):
+                plant = self._net.parts[each].is_plant
+                signs = way.signs - self._net.is_negative(self.link(name, each))
+                onward = _Way(
+                    signs, way.weight + (_PLANT_WEIGHT if plant else 1), way.past_plant or plant, name
+                )
+                if each not in ways or onward[:2] > ways[each][:2]:
+                    ways[each] = onward
+        return ways
+
+    def _goal(self, ways: dict[str, _Way]) -> str:
+        def merit(name: str) -> tuple[int, ...]:
+            part, way, recorded = self._net.parts[name], ways[name], name in self._net.recorded
+            measured = bool(_MEASUREMENT.fullmatch(name)) and way.previous is not None
+            output = recorded and way.previous is not None
+            return (
+                measured,
+                output and part.is_plant,
+                output and way.past_plant,
+                part.is_plant,
+                output,
+                *way[:2],
+            )
+
+        return max(ways, key=merit)
+
+    def _is_shown(self, name: str) -> bool:
+        return (
+            name in self._net.recorded
+            or not self._net.parts[name].outputs
+            or bool(_MEASUREMENT.fullmatch(name))
+        )
+
+    def _lead(self, root: str) -> tuple[int, ...]:
+        """How much a source looks like the set point."""
+        ways, block = self._ways(root), self._net.parts[root].block
+        way = ways[self._goal(ways)]
+        incidental = block is not None and block.type in ("Noise", "Constant")
+        return (
+            way.past_plant,
+            bool(_SET_POINT.fullmatch(root)),
+            way.weight > 1,
+            way.signs,
+            not incidental,
+            way.weight,
+        )
+
+    def _start_of_loop(self, name: str) -> tuple[bool, bool]:
+        part = self._net.parts[name]
+        return name not in self._looped, part.kind != "junction"
+
+
+def _walk(ways: dict[str, _Way], last: str) -> list[str]:
+    names = [last]
+    while (previous := ways[names[-1]].previous) is not None:
+        names.append(previous)
+    return names[::-1]

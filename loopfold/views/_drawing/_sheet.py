@@ -1,0 +1,117 @@
+"""All the marks of a diagram, with each subsystem drawn inside its frame."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from loopfold.blocks._data import DataInverse
+from loopfold.graph._level import Level
+from loopfold.views._drawing._flow import LEFT, Flow
+from loopfold.views._drawing._junctions import with_small_junctions
+from loopfold.views._drawing._layout import Layout, lay_out
+from loopfold.views._drawing._marks import CELL, FAINT, Box, Group, Line, Mark, Point, Rect, extent
+from loopfold.views._drawing._netlist import Netlist, Part, netlist
+from loopfold.views._drawing._router import Wire
+from loopfold.views._drawing._symbols import EAST, SMALL, WEST, Area, Pin, Symbol, cells, named, symbol
+from loopfold.views._drawing._type import number, row, space, words
+
+
+def sheet(level: Level, widths: Mapping[str, int], depth: int) -> Group:
+    """`depth` levels of subsystems are opened, and deeper ones are plain boxes."""
+    return _drawn(level, widths, depth, None)[0]
+
+
+def _drawn(
+    level: Level, widths: Mapping[str, int], depth: int, outlets: Sequence[str] | None
+) -> tuple[Group, Layout]:
+    flow = Flow(with_small_junctions(netlist(level, widths, outlets)))
+    parts = flow.net.parts
+    inverted = {block.data.name for block in level.blocks.values() if isinstance(block, DataInverse)}
+    opened = set(level.children) if depth else set()
+    symbols = {
+        name: _framed(part, level.children[name], widths, depth - 1)
+        if name in opened
+        else symbol(part, inverted, downward=name in flow.downward)
+        for name, part in parts.items()
+    }
+    layout = lay_out(flow, symbols)
+    marks: list[Mark] = []
+    for name, (x, y) in layout.centres.items():
+        title = _title(level.prefix, parts[name])
+        marks.append(Group(symbols[name].marks, x * CELL, y * CELL, flow.facing[name] == LEFT, title=title))
+    lines, tips = [], []
+    for wire in layout.routing.wires:
+        passes_frame = wire.link.target in opened or parts[wire.link.target].kind == "outlet"
+        line, *ornaments = _wire(wire, flow.net, arrow=not passes_frame)
+        lines.append(Group((line,), title=parts[wire.link.source].outputs[wire.link.output].signal))
+        tips += ornaments
+    return Group((*lines, *marks, *tips)), layout
+
+
+def _framed(part: Part, level: Level, widths: Mapping[str, int], depth: int) -> Symbol:
+    outlets = [output.signal.partition(".")[2] for output in part.outputs]
+    inside, layout = _drawn(level, widths, depth, outlets)
+    inputs = [layout.centres[name] for name in part.inputs]
+    outputs = [layout.centres[f"{name}→"] for name in outlets]
+    rate = [f"dt = {number(level.header.dt)}"] if level.header.dt else []
+    if part.block and part.block.every > 1:
+        rate.append(f"every {part.block.every}")
+    heading = row(words(part.name, 14), space(8), words(", ".join(rate), SMALL, FAINT))
+
+    used = extent(inside)
+    left = inputs[0][0] if inputs else -cells(-used.left) - 2
+    right = outputs[0][0] if outputs else cells(used.right) + 2
+    wanted = max(right, left + cells(heading.width + 20))
+    extensions = [
+        Line("vector" if output.wide else "wire", ((right * CELL, y * CELL), (wanted * CELL, y * CELL)))
+        for output, (_, y) in zip(part.outputs, outputs, strict=True)
+        if wanted > right
+    ]
+    area = Area(left, -cells(-used.top + 28), wanted, cells(used.bottom + 12))
+    frame = Rect(*(edge * CELL for edge in area))
+    marks = Box("frame", frame, 8), heading.at(frame.left + 10 + heading.width / 2, frame.top + 14)
+    # The layout takes a part's origin for its middle.
+    shift = (left + wanted) // 2
+    return named(
+        part,
+        Symbol(
+            (Group((*marks, *extensions, inside), -shift * CELL),),
+            (area._replace(left=left - shift, right=wanted - shift).grown(1),),
+            tuple(Pin((left - shift, y), WEST) for _, y in inputs),
+            tuple(Pin((wanted - shift, y), EAST) for _, y in outputs),
+        ),
+    )
+
+
+def _wire(wire: Wire, net: Netlist, *, arrow: bool) -> Iterator[Mark]:
+    """The line, and then its dot, its arrow head and its sign."""
+    wide, target, (out_x, out_y) = net.is_wide(wire.link), net.parts[wire.link.target], wire.target.outward
+    turns = zip(wire.cells, wire.cells[1:], wire.cells[2:], strict=False)
+    bends = [cell for before, cell, after in turns if before[0] != after[0] and before[1] != after[1]]
+    points: list[Point] = [(x * CELL, y * CELL) for x, y in (wire.cells[0], *bends, wire.cells[-1])]
+    tip_x, tip_y = points[-1]
+
+    def near_tip(back: float, aside: float) -> Point:
+        return tip_x + back * out_x - aside * out_y, tip_y + back * out_y + aside * out_x
+
+    line = Line("vector" if wide else "wire", tuple(points))
+    yield replace(line, points=(*points[:-1], near_tip(6, 0))) if arrow else line
+    if wire.is_branch:
+        radius = 4 if wide else 3
+        yield Box("tip", Rect.centred(2 * radius, 2 * radius, *points[0]), radius)
+    if arrow:
+        length, half = (11, 5) if wide else (9.5, 3.6)
+        yield Line(
+            "tip",
+            (near_tip(0.5, 0), near_tip(length, half), near_tip(length - 2, 0), near_tip(length, -half)),
+        )
+    if target.kind == "junction" and (sign := target.inputs[wire.link.pin]) != "×":
+        yield words(sign, 13).at(*near_tip(6, 11))
+
+
+def _title(prefix: str, part: Part) -> str:
+    if part.block is None:
+        return ""
+    description = f". {part.block.description}" if part.block.description else ""
+    return f"{prefix}{part.name.partition(' ')[0]}: {part.block.type}{description}"

@@ -1,0 +1,123 @@
+"""Setting words and formulas in type."""
+
+from __future__ import annotations
+
+import unicodedata
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from loopfold.views._drawing._marks import INK, Group, Line, Mark, Text
+
+if TYPE_CHECKING:
+    from matplotlib.ft2font import FT2Font
+
+FAMILY = "STIXGeneral"
+"""It comes with Matplotlib, and has the widths of Times, which every browser has or imitates."""
+
+SIZE = 15.0
+_MOST_CHARACTERS = 44
+
+
+class Face(NamedTuple):
+    """Marks around the origin, and the room that they take."""
+
+    width: float
+    height: float
+    marks: tuple[Mark, ...]
+
+    def at(self, x: float = 0, y: float = 0) -> Group:
+        return Group(self.marks, x, y, upright=True)
+
+
+def printable(string: str) -> str:
+    """Without control characters and lone surrogates, which neither XML nor UTF-8 can hold."""
+    return "".join(each if each.isprintable() else " " if each.isspace() else "\ufffd" for each in string)
+
+
+def words(string: str, size: float = SIZE, colour: str = INK, *, italic: bool = False) -> Face:
+    if len(string) > _MOST_CHARACTERS:
+        # Long names tend to differ at their ends.
+        string = f"{string[: _MOST_CHARACTERS - 15]}…{string[-14:]}"
+    string = printable(string)
+    width = size * sum(_advance(character, italic) for character in string)
+    return Face(width, size, (Text(string, width, size, italic, colour),) if string.strip() else ())
+
+
+def variable(string: str, size: float = SIZE, colour: str = INK) -> Face:
+    return words(string, size, colour, italic=True)
+
+
+def space(width: float) -> Face:
+    return Face(width, 0, ())
+
+
+def row(*faces: Face) -> Face:
+    width = sum(face.width for face in faces)
+    x, marks = -width / 2, []
+    for face in faces:
+        marks.append(face.at(x + face.width / 2))
+        x += face.width
+    return Face(width, max(face.height for face in faces), tuple(marks))
+
+
+def stack(*faces: Face, gap: float = 3) -> Face:
+    height = sum(face.height + gap for face in faces) - gap
+    y, marks = -height / 2, []
+    for face in faces:
+        marks.append(face.at(0, y + face.height / 2))
+        y += face.height + gap
+    return Face(max(face.width for face in faces), height, tuple(marks))
+
+
+def power(base: Face, exponent: str, colour: str = INK) -> Face:
+    raised = words(exponent, 0.68 * base.height, colour)
+    lifted = Face(raised.width, base.height, (raised.at(0, -0.36 * base.height),))
+    return row(base, space(base.height / 15), lifted)
+
+
+def fraction(above: Face, below: Face) -> Face:
+    width, shift = max(above.width, below.width) + 6, max(above.height, below.height) / 2 + 3
+    rule = Line("rule", ((-width / 2, 0), (width / 2, 0)))
+    return Face(width, 4 * shift - 6, (above.at(0, -shift), rule, below.at(0, shift + 1)))
+
+
+def number(value: float) -> str:
+    mantissa, _, exponent = f"{value + 0.0:.4g}".partition("e")
+    return (f"{mantissa}e{int(exponent)}" if exponent else mantissa).replace("-", "−")
+
+
+def polynomial(terms: list[tuple[float, int]], letter: str) -> Face:
+    """From each coefficient with its power of `letter`."""
+    faces: list[Face] = []
+    for coefficient, degree in terms:
+        if faces:
+            faces += [space(3.5), words("−" if coefficient < 0 else "+"), space(3.5)]
+            coefficient = abs(coefficient)
+        digits = number(coefficient)
+        faces.append(words(digits.removesuffix("1") if degree and abs(coefficient) == 1 else digits))
+        if degree:
+            faces.append(variable(letter) if degree == 1 else power(variable(letter), number(degree)))
+    return row(*faces) if faces else words("0")
+
+
+@cache
+def _advance(character: str, italic: bool) -> float:
+    """The width of a character, as a part of the type size."""
+    font = _font(italic)
+    if font.get_char_index(ord(character)):
+        return float(font.load_char(ord(character)).linearHoriAdvance) / 65536 / 100
+    if unicodedata.category(character) == "Mn":
+        return 0
+    return 1.0 if unicodedata.east_asian_width(character) in "WF" else 0.6
+
+
+@cache
+def _font(italic: bool) -> FT2Font:
+    import matplotlib
+    from matplotlib.ft2font import FT2Font
+
+    name = f"{FAMILY}{'Italic' if italic else ''}.ttf"
+    font = FT2Font(str(Path(matplotlib.get_data_path(), "fonts", "ttf", name)))
+    font.set_size(100, 72)
+    return font
