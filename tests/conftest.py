@@ -37,3 +37,9 @@ def cli(capsys):
         return status, *capsys.readouterr()
 
     return call
+
+
+@pytest.fixture(scope="session")
+def diagrams():
+    """The folder of shipped diagrams."""
+    return Path(__file__).parents[1] / "diagrams"

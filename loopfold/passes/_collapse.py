@@ -47,8 +47,8 @@ def collapse(
     # A pass of ours removes a block or a loop. The bound is for those that do not.
     for _ in range(2 * len(diagram._flat.blocks)):
         if not driver.advance():
-            break
-    return driver.outcome(diagram)
+            return driver.outcome(diagram)
+    return driver.outcome(diagram, "Stopped at the bound of two steps for each block: a pass never settles.")
 
 
 class _Driver:
@@ -82,9 +82,9 @@ class _Driver:
                 self._refusals.setdefault(frozenset(match.blocks), note)
         return False
 
-    def outcome(self, original: Diagram) -> Collapsed:
+    def outcome(self, original: Diagram, *remarks: str) -> Collapsed:
         diagram = _retitled(self._network.diagram) if self._steps else original
-        notes = (*self._obstacles, *self._refusals.values(), *left_alone(self._network))
+        notes = (*self._obstacles, *self._refusals.values(), *left_alone(self._network), *remarks)
         sizes = Size._of(original), Size._of(diagram)
         return Collapsed(diagram, tuple(self._steps), notes, self._frozen, self._error, *sizes)
 
@@ -95,7 +95,7 @@ class _Driver:
                 wrong = [path for path in match.blocks if not graph.nodes.get(path, {}).get("system")]
                 if wrong or not match.blocks:
                     raise LoopfoldError(
-                        f'the pass "{each.name}" matched {listing(wrong) or "nothing"}, which may not be merged. '
+                        f'the pass "{each.name}" cannot merge {listing(wrong) or "nothing"}. '
                         'Match only nodes that have a "system".'
                     )
                 yield each.name, match

@@ -81,7 +81,7 @@ class Draft:
         if outputs is not None and name not in outputs:
             if subsystem in self._sealed:
                 raise LoopfoldError(
-                    f'"{subsystem}" would need another output, but it is read whole. Name its outputs one by one'
+                    f'"{subsystem}" needs another output, but is read whole. Name its outputs one by one'
                 )
             outputs.append(name)
         return name

@@ -25,16 +25,19 @@ def recording_of(subgraph: Subgraph, system: LinearSystem, tolerance: float) -> 
     """A record of `system`, or a LoopfoldError that says why there is none."""
     if system.order > _limits.COLLAPSED_ORDER:
         raise LoopfoldError(f"their order is {system.order:,}, and the limit is {_limits.COLLAPSED_ORDER:,}")
+    _require_none(cancelled_pole(system))
     found = record(system, _experiment(subgraph, system), min(AIM, _MARGIN * tolerance))
-    is_close = found is not None and found.error <= tolerance
-    pole = hidden_pole(system, found.behavior.system) if found and is_close else cancelled_pole(system)
-    if pole is not None:
-        place = f"{pole.real:.6g}" + (f" ± {abs(pole.imag):.6g}j" if abs(pole.imag) > AIM**0.5 else "")
-        raise LoopfoldError(f"that would hide an unstable mode, the pole at {place} that they cancel")
     if found is None:
         raise LoopfoldError(f"no record of their {system.order} states is exact enough for the tolerance")
     require_within(found.error, tolerance, "the error")
+    _require_none(hidden_pole(system, found.behavior.system))
     return found
+
+
+def _require_none(hidden: complex | None) -> None:
+    if hidden is not None:
+        place = f"{hidden.real:.6g}" + (f" ± {abs(hidden.imag):.6g}j" if abs(hidden.imag) > AIM**0.5 else "")
+        raise LoopfoldError(f"that would hide an unstable mode, the pole at {place} that they cancel")
 
 
 def require_within(error: float, tolerance: float, what: str) -> None:
@@ -59,7 +62,7 @@ def _experiment(subgraph: Subgraph, system: LinearSystem) -> Experiment | None:
 
 
 def _require_true(experiment: Experiment, system: LinearSystem) -> None:
-    """`record` runs the system itself where an experiment is inexact, which must not cover up a wrong pass."""
+    """`record` runs the system itself where an experiment is inexact. That must not hide a wrong pass."""
     samples, trajectory = 4 * (system.inputs + 1) * (system.order + 2), None
     with suppress(LoopfoldError), np.errstate(all="ignore"):  # its signals may grow
         trajectory = experiment(excitation(samples, system.inputs, seed=2))

@@ -12,7 +12,7 @@ from loopfold.passes._patterns import parts
 
 
 class General(Pass):
-    """Blocks that hang together, run as one system. Where the largest such group fails, smaller ones are tried.
+    """Blocks that hang together, run as one system. Where a large group fails, smaller ones are tried.
 
     `collapse` takes a match that has no theorem only if it leaves fewer blocks.
     """

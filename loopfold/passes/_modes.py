@@ -12,7 +12,7 @@ _GROWING = 1e-6
 _SAME = 1e-4
 """Round-off scatters a repeated pole on the unit circle by up to this."""
 
-_DECOUPLED = 1e-8
+_DECOUPLED = 1e-10
 
 
 def hidden_pole(whole: LinearSystem, found: LinearSystem) -> complex | None:

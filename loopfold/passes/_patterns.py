@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import reduce
+from itertools import pairwise
 
 import networkx as nx
 
@@ -46,7 +47,7 @@ def chains(graph: nx.DiGraph[str]) -> Iterator[list[str]]:
 
 def stages(graph: nx.DiGraph[str], chain: Sequence[str]) -> list[LinearSystem]:
     """The systems along a chain, each with the sign by which it reads the one before."""
-    signs = [1, *(graph[path][reader]["sign"] for path, reader in zip(chain, chain[1:], strict=False))]
+    signs = [1, *(graph[path][reader]["sign"] for path, reader in pairwise(chain))]
     return [signed(graph.nodes[path]["system"], sign) for path, sign in zip(chain, signs, strict=True)]
 
 

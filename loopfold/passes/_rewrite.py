@@ -1,6 +1,5 @@
 """Putting one data block in the place of a subgraph."""
 
-from loopfold._errors import listing
 from loopfold.behavior._recording import Recording
 from loopfold.blocks._plain import plain
 from loopfold.blocks._sources import Input
@@ -8,7 +7,7 @@ from loopfold.graph._diagram import Diagram
 from loopfold.graph._flat import Tap
 from loopfold.passes._draft import Draft, Keys, split_path, unused_name
 from loopfold.passes._subgraph import Leaving, Subgraph
-from loopfold.passes._terms import Terms
+from loopfold.passes._terms import Terms, total
 from loopfold.passes._unused import drop_unused, words
 
 _NAMES_IN_A_NAME = 3
@@ -21,6 +20,9 @@ class Rewrite:
         self._subgraph, self._network = subgraph, subgraph.network
         self._flat = flat = subgraph.network.flat
         self._every = flat.blocks[subgraph.match.blocks[0]].every
+        self._home = next(filter(None, (each.path for each in subgraph.outputs)), subgraph.match.blocks[0])
+        self._inputs = [self._past_ports(each.written, self._home) for each in subgraph.inputs]
+        self._others = {path: self._past_ports(terms, path) for path, (terms, _) in subgraph.resummed.items()}
         removed = self._unread()
         self.merged = tuple(dict.fromkeys([*subgraph.blocks, *sorted(removed | subgraph.named)]))
         self.merged = tuple(path for path in self.merged if not isinstance(flat.blocks[path].block, Input))
@@ -35,8 +37,8 @@ class Rewrite:
         self._draft.remove(removed)
 
         self.path, signals = self._place_block()
-        for path, (others, output) in subgraph.resummed.items():
-            terms = {signals[output[0]]: output[1], **others} if output else others
+        for path, (_, output) in subgraph.resummed.items():
+            terms = ({signals[output[0]]: output[1]} if output else {}) | self._others[path]
             self._draft.put(path, {**self._draft.entry(path), "type": "Sum", "in": self._terms(terms, path)})
             self._draft.entry(path).pop("gain", None)
 
@@ -47,7 +49,7 @@ class Rewrite:
         keys["data"] = data = keys.pop("data", {})  # last in the file, where it hides nothing
         entry = unused_name(name, {*data, *self._network.diagram._level.at(around).scope.data})
         data[entry] = {
-            "description": f"Derived, not measured: a trajectory of {listing(self.merged)} as they were joined.",
+            "description": f"Derived, not measured: a trajectory of {', '.join(self.merged)} together.",
             "dt": self._flat.dt * self._every,
             "offset": "none",
             **plain(recording.trajectory),
@@ -57,11 +59,21 @@ class Rewrite:
         drop_unused(self._draft.keys, self._before)
         return Diagram.from_dict(self._draft.keys, folder=self._network.diagram._document.folder)
 
+    def _past_ports(self, terms: Terms, reader: str) -> Terms:
+        """A signal is taken from its source, not from the port of a subsystem that `reader` is not in."""
+
+        def is_elsewhere(path: str) -> bool:
+            is_port = isinstance(self._flat.blocks[path].block, Input)
+            return is_port and not reader.startswith(f"{split_path(path)[0]}.")
+
+        return total((n, self._network.junctions.opened(tap, is_elsewhere)) for tap, n in terms.items())
+
     def _unread(self) -> set[str]:
         """The merged blocks, and the sums that nothing reads once they are gone."""
         subgraph, junctions = self._subgraph, self._network.junctions
-        read = self._network.ends | {tap.path for each in subgraph.inputs for tap in each.written}
-        read |= {tap.path for others, _ in subgraph.resummed.values() for tap in others}
+        read = self._network.ends | {
+            tap.path for terms in (*self._inputs, *self._others.values()) for tap in terms
+        }
         replaced = subgraph.blocks.keys() | subgraph.named | subgraph.resummed.keys()
         for path in (*(self._flat.blocks.keys() - junctions.paths), *reversed(junctions.paths)):
             if path not in replaced and (path in read or path not in junctions.paths):
@@ -78,13 +90,12 @@ class Rewrite:
 
     def _place_block(self) -> tuple[str, list[Tap]]:
         """Add the data block, and a signal for each of its outputs."""
-        outputs = self._subgraph.outputs
-        home = next(filter(None, (output.path for output in outputs)), self._subgraph.match.blocks[0])
+        outputs, home = self._subgraph.outputs, self._home
         path = outputs[0].path if len(outputs) == 1 else None
         path = path or self._new_path(home, [each for output in outputs for each in _names(output)])
         widths = [self._flat.width(list(output.terms)[:1]) for output in outputs]
-        self._add(path, {"type": "DataForward", "in": None}, home, sum(widths))
-        sources = [self._source(each.written, path) for each in self._subgraph.inputs]
+        self._add(path, {"type": "DataForward", "in": []}, home, sum(widths))
+        sources = [self._source(terms, path) for terms in self._inputs]
         self._draft.entry(path)["in"] = sources if sources[1:] else sources[0]
         if len(outputs) == 1:
             return path, [Tap(path)]
@@ -94,7 +105,7 @@ class Rewrite:
             taps, first = [Tap(path, first + i) for i in range(width)], first + width
             if output.path or width > 1:
                 name = output.path or self._new_path(home, _names(output))
-                self._add(name, {"type": "Mux", "in": None}, output.path or home, width)
+                self._add(name, {"type": "Mux", "in": []}, output.path or home, width)
                 picked = [self._draft.signal(tap, split_path(name)[0]) for tap in taps]
                 self._draft.entry(name)["in"] = picked if picked[1:] else picked[0]
                 taps = [Tap(name)]

@@ -32,7 +32,7 @@ class Trial:
         self._samples = int(np.argmin([*sound, False]))
 
     def error(self, diagram: Diagram, tolerance: float) -> float:
-        """The largest change in a recorded signal, as a share of its peak. Beyond `tolerance`, it is refused."""
+        """The largest change in a recorded signal, as a share of its peak, unless that is refused."""
         planned = schedule(diagram._flat)
         if (_looped(planned) & self._signals.keys()) - self._looped or (planned.loops and not self._looped):
             raise LoopfoldError("round-off in their feedthrough would close an algebraic loop")

@@ -9,11 +9,13 @@ import networkx as nx
 import numpy as np
 
 from loopfold._arrays import Array
+from loopfold._errors import listing
 from loopfold.behavior import _algebra
 from loopfold.behavior._system import LinearSystem
 from loopfold.behavior._theorems import unified_controller
 from loopfold.behavior._trajectory import Trajectory
 from loopfold.blocks._data import DataInverse
+from loopfold.blocks._nonlinear import RateLimiter, Saturation
 from loopfold.blocks._plant import Plant
 from loopfold.passes._feedback import loop_experiment
 from loopfold.passes._pass import Match, Pass
@@ -47,13 +49,21 @@ class Unify(Pass):
         for loop in nx.strongly_connected_components(controller):
             nodes = {path: graph.nodes[path] for path in sorted(loop)}
             inverses = [path for path, node in nodes.items() if isinstance(node["block"], DataInverse)]
-            others = [path for path, node in nodes.items() if not node["system"]]
-            if inverses and nodes[inverses[0]]["system"] and others:
-                yield (
-                    f'The loop through "{inverses[0]}" is not unified, because "{others[0]}", a '
-                    f"{nodes[others[0]]['block'].type}, lies in its model path and cannot be merged. A limit there "
-                    "makes the loop nonlinear, and one linear block would lose its anti-windup."
-                )
+            if inverses and nodes[inverses[0]]["system"] and (reason := _obstacle(graph, list(nodes))):
+                yield f'The loop through "{inverses[0]}" is not unified, because {reason}.'
+
+
+def _obstacle(graph: nx.DiGraph[str], loop: list[str]) -> str | None:
+    for path in (path for path in loop if not graph.nodes[path]["system"]):
+        block = graph.nodes[path]["block"]
+        if isinstance(block, Saturation | RateLimiter):
+            return (
+                f'the {block.type} "{path}" in its model path makes it nonlinear: '
+                "one linear block would lose its anti-windup"
+            )
+        return f'the {block.type} "{path}" in its model path cannot be merged'
+    needed = [path for path in loop if graph.nodes[path]["recorded"] or set(graph[path]) - set(loop)]
+    return f"{listing(needed)} are recorded or read elsewhere, and only one can stay" if needed[1:] else None
 
 
 def _undo_each_other(Q: LinearSystem, G: LinearSystem) -> bool:

@@ -27,8 +27,7 @@ _NOT_FORMULAS = {
 def drop_unused(keys: Keys, before: Keys) -> None:
     """Remove from `keys` what was in use in `before`, and no longer is."""
     for name, entry in _inline(keys):
-        earlier = before["blocks"][name]["diagram"]
-        drop_unused(entry["diagram"], earlier)
+        drop_unused(entry["diagram"], before["blocks"][name].get("diagram") or entry["diagram"])
         _drop(
             entry,
             "parameters",
