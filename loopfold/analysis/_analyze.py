@@ -49,7 +49,7 @@ class Analysis:
     warnings: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints. A number that is not finite is None, and a complex one is [real, imaginary]."""
+        """What `--json` prints. What is not finite is None, and a complex number is [real, imaginary]."""
         return _findings.as_plain(self)
 
     def plot(self, path: StrPath, *, title: str = "") -> None:

@@ -67,7 +67,7 @@ def cancelled(poles: Complex, zeros: Complex) -> tuple[Complex, Complex]:
 
 
 def _without_clusters(given: Factors) -> Factors:
-    """Join neighbours, nearest first, and replace each cluster by one root or none if that changes nothing."""
+    """Join neighbours, nearest first, and make each cluster one root or none if that changes nothing."""
     from scipy.cluster.hierarchy import linkage
 
     count = len(given.roots)

@@ -57,12 +57,12 @@ def _is_nil(system: LinearSystem) -> bool:
 
 
 def _without_dead_time(system: LinearSystem) -> LinearSystem:
-    """The same zeros: by Mason's rule, a delay that lies on every forward path is no part of the numerator."""
+    """The same zeros: by Mason's rule, a delay on every forward path is no part of the numerator."""
     delayed = shifts(system)
     if not delayed or system.D.any():
         return system
     start, end = system.order, system.order + 1
-    flow: nx.DiGraph[int] = nx.DiGraph(np.argwhere(system.A.T).tolist())
+    flow: nx.DiGraph[int] = nx.DiGraph([(i, j) for i, j in np.argwhere(system.A.T).tolist()])
     flow.add_edges_from((start, int(state)) for state in np.flatnonzero(system.B))
     flow.add_edges_from((int(state), end) for state in np.flatnonzero(system.C))
     before = nx.immediate_dominators(flow, start)
@@ -78,7 +78,7 @@ def _without_dead_time(system: LinearSystem) -> LinearSystem:
 
 
 def _truncated(system: LinearSystem, poles: Complex) -> LinearSystem:
-    """Balanced truncation of the hidden states. Time is discounted so that even an unstable system has Gramians."""
+    """Balanced truncation of the hidden states. Time is discounted, so that Gramians always exist."""
     radii = np.abs(poles)
     gaps = radii.max() - radii
     discount = (

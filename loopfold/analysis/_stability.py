@@ -63,7 +63,7 @@ def _is_unused_integral(flat: Flat, A: Array, owners: Sequence[str]) -> bool:
 
 
 def _taking_part(A: Array, pole: complex, owners: Sequence[str]) -> tuple[str, ...]:
-    """By participation factors, which no choice of units changes: the resolvent's diagonal next to the pole."""
+    """By participation factors, which no choice of units changes: the resolvent's diagonal by the pole."""
     parts = dict.fromkeys(owners, 0.0)
     diagonal = np.diag(np.linalg.inv(pole * (1 + SPLIT * (1 + 1j)) * np.eye(len(A)) - A))
     for owner, part in zip(owners, diagonal, strict=True):

@@ -30,7 +30,7 @@ def element(system: LinearSystem, output: int, input: int) -> LinearSystem:
 
 
 def shifts(system: LinearSystem) -> dict[int, int]:
-    """Each state that only delays another, with that other. Every chain of them starts at a state that is not one."""
+    """Each state that only delays another, with that other. No chain of them is a closed ring."""
     alone = (np.count_nonzero(system.A, axis=1) == 1) & ~system.B.any(axis=1)
     copies = alone & (system.A.sum(axis=1) == 1)
     fed = copies & _spread((system.A != 0) & copies[:, np.newaxis], ~copies)

@@ -25,7 +25,7 @@ _MOST_VALUES = 2_000_000
 """A longer response is taken at every so many samples."""
 
 _SETTLED = 1e-3
-"""A response whose end is further than this share of its peak from the DC gain has not been seen to settle."""
+"""A response has been seen to settle if it ends within this share of its peak from the DC gain."""
 
 _NO_GAIN = 1e-7
 """A DC gain below this share of the response's peak is zero."""
@@ -72,7 +72,8 @@ def transfer(model: Linearization, inputs: list[str], outputs: list[str]) -> Tra
         )
         for i in range(len(outputs))
     )
-    return Transfer(tuple(inputs), tuple(outputs), model, *(roots or (None, None)), gains, steps, t, y)
+    listed, zeros = roots or (None, None)
+    return Transfer(tuple(inputs), tuple(outputs), model, listed, zeros, gains, steps, t, y)
 
 
 def _horizon(poles: Complex, order: int) -> int:
@@ -81,9 +82,9 @@ def _horizon(poles: Complex, order: int) -> int:
     rates, turns = np.log(np.abs(moving)), np.abs(np.angle(moving))
     steady = np.abs(rates) < SPLIT
     if (rates[~steady] > 0).any():
-        return order + _LEAST_SAMPLES + math.ceil(_GROWTH_SHOWN / rates.max())
+        return order + _LEAST_SAMPLES + math.ceil(_GROWTH_SHOWN / float(rates.max()))
     lengths = [_TIME_CONSTANTS / -rates[rates < -ON_THE_CIRCLE], 10 * np.pi / turns[steady & (turns > SPLIT)]]
-    return order + _LEAST_SAMPLES + math.ceil(np.concatenate(lengths).max(initial=0))
+    return order + _LEAST_SAMPLES + math.ceil(float(np.concatenate(lengths).max(initial=0)))
 
 
 def _settles(y: Array, gains: Array) -> NDArray[np.bool_]:
@@ -102,7 +103,7 @@ def _step_response(
 
 
 def _steps(path: LinearSystem, count: int, stride: int) -> Array:
-    """The input is one more state, so y(a·m + b) = (C·Aᵇ)·(Aᵃᵐ·x): all samples come from 2·√count products."""
+    """The input is one more state, so y(a·m + b) = (C·Aᵇ)·(Aᵃᵐ·x): 2·√count products give every sample."""
     A = np.block([[path.A, path.B], [np.zeros((1, path.order)), np.ones((1, 1))]])
     side = math.isqrt(count) + 1
     rows, states = [np.append(path.C, path.D)], [np.append(np.zeros(path.order), 1)]

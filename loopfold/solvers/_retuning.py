@@ -9,6 +9,7 @@ import numpy as np
 from loopfold._errors import located
 from loopfold.blocks._block import BaseBlock
 from loopfold.blocks._clock import Clock
+from loopfold.blocks._formulas import Formula
 from loopfold.blocks._recording import Recording
 from loopfold.blocks._state import Keeper
 from loopfold.blocks._tracing import trace
@@ -32,6 +33,7 @@ class Retunable:
 
     def __init__(self, flat: Flat, seed: int | None, expected_steps: int) -> None:
         self._seed = seed
+        self._keys = {path: _comparable(placed.block) for path, placed in flat.blocks.items()}
         planned = schedule(flat, seed=seed)
         stores: dict[str, list[Store]] = {path: [] for path in flat.blocks}
         for store in planned.program.stores:
@@ -65,8 +67,7 @@ class Retunable:
         return all(
             self._retune(placed, flat, seed)
             for path, placed in flat.blocks.items()
-            if (seed != self._seed and path in self._random)
-            or _keys(placed.block) != _keys(planned.flat.blocks[path].block)
+            if (seed != self._seed and path in self._random) or _comparable(placed.block) != self._keys[path]
         )
 
     def _retune(self, placed: Placed, flat: Flat, seed: int | None) -> bool:
@@ -124,10 +125,19 @@ def _layout(flat: Flat) -> tuple[float, Mapping[str, int], list[int]]:
     return flat.dt, flat.widths, [placed.every for placed in flat.blocks.values()]
 
 
-def _keys(block: BaseBlock) -> list[Any]:
-    """What the parameters can change of a block, in a form that can be compared."""
-
-    def comparable(key: Any) -> Any:
-        return key.dt if isinstance(key, Recording) else key.tolist() if isinstance(key, np.ndarray) else key
-
-    return [comparable(key) for key in vars(block).values()]
+def _comparable(key: Any) -> Any:
+    """What the parameters can change of a block, or of one of its keys."""
+    match key:
+        case float() | int() | str() | None:
+            return key
+        case BaseBlock():
+            return _comparable(vars(key))
+        case dict():
+            return _comparable(list(key.values()))
+        case list():
+            return [_comparable(each) for each in key]
+        case Formula(expression, parameters):
+            return [parameters.get(name) for name in expression.names]
+        case Recording():
+            return key.dt
+    return object()  # a type of the user's own, which equals nothing and so is always traced again

@@ -6,6 +6,7 @@ The field's own names r, y and u come first. Otherwise the wiring decides.
 from collections.abc import Iterable, Sequence
 
 import networkx as nx
+import numpy as np
 
 from loopfold._errors import LoopfoldError
 from loopfold.blocks._arithmetic import Sum
@@ -125,7 +126,7 @@ def _plants(flat: Flat) -> list[str]:
 
 def _oddness_as_set_point(flat: Flat, path: str) -> tuple[bool, bool, bool, float]:
     block = flat.blocks[path].block
-    start = block.time if isinstance(block, Step) else 0.0
+    start = min(np.ravel(block.time)) if isinstance(block, Step) else 0.0
     return path != "r", isinstance(block, Noise), not isinstance(block, Step | Input), start
 
 

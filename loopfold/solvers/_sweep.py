@@ -51,6 +51,8 @@ def sweep(
     `scheduler` is the address of a Dask cluster. `progress` is called with the runs done and the runs in all.
     """
     flat = flatten(diagram)
+    if progress is not None and not callable(progress):
+        raise LoopfoldError("progress must be a function of the runs done and the runs in all.")
     with located(flat.label):
         planned = cases(parameters, seeds, flat.parameters)
         feed = Feed({} if inputs is None else inputs, flat.inputs)

@@ -84,7 +84,7 @@ def _columns(given: Mapping[str, Any], declared: Mapping[str, float]) -> dict[st
 
 
 def _seeds(given: Any) -> NDArray[np.int64]:
-    seeds = _listed(range(min(given, _limits.RUNS + 1)) if _is_whole(given) else given)
+    seeds = _listed(range(given) if _is_whole(given) else given)
     if not seeds or not all(_is_whole(seed) and 0 <= seed < 2**63 for seed in seeds):
         raise LoopfoldError("seeds must be a count of 1 or more, or a list of whole numbers from 0.")
     return np.array(seeds, dtype=np.int64)
@@ -98,8 +98,8 @@ def _listed(values: Any) -> list[Any]:
     values = values.item() if isinstance(values, np.ndarray) and not values.ndim else values
     if isinstance(values, str) or not isinstance(values, Iterable):
         return [values]
-    if isinstance(values, Sized):
-        _require_few(len(values))
+    if isinstance(values, range):
+        _require_few(len(values[: _limits.RUNS + 1]))
     return list(islice(values, _limits.RUNS + 1))
 
 

@@ -50,7 +50,7 @@ class Job:
                 if parameters != settings:
                     (flat, samples), settings = self.prepared(parameters), parameters
                 if rig is None or not rig.restart(flat, seed):
-                    rig = Retunable(flat, seed, samples * len(cases))
+                    rig = Retunable(flat, seed, samples)
                 outcomes.scores[run] = self._scored(rig.machine, flat, samples)
             except LoopfoldError as error:
                 status = DIVERGED if isinstance(error, RunError) else REFUSED

@@ -42,7 +42,10 @@ class Sweep(Mapping[str, NDArray[Any]]):
             "message": message,
         }
         self._parameters = [f"parameters.{name}" if name in found else name for name in cases.names]
-        self._columns = {**dict(zip(self._parameters, cases.values.T, strict=True)), **found}
+        self._columns: dict[str, NDArray[Any]] = {
+            **dict(zip(self._parameters, cases.values.T, strict=True)),
+            **found,
+        }
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name not in self._columns:

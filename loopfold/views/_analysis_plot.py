@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from loopfold._arrays import Array
 from loopfold._files import StrPath
@@ -27,7 +28,7 @@ _MOST_LABELS = 9
 _DECIBELS_SHOWN = 120
 _DEGREES_SHOWN = 720
 _DECADES_BELOW = 1.5
-_GUIDE = {"color": MUTED, "linewidth": 0.8, "linestyle": "--"}
+_GUIDE: dict[str, Any] = {"color": MUTED, "linewidth": 0.8, "linestyle": "--"}
 _CIRCLE = np.exp(1j * np.linspace(0, 2 * np.pi, 721))
 
 
@@ -46,7 +47,7 @@ def analysis_plot(analysis: Analysis, title: str = "") -> Figure:
         peak, magnitude, phase, plane = _panels(next(rows))
         _loop(peak, magnitude, phase, plane, gain, margins, analysis.loop)
     for axes in figure.axes:
-        if 1 < len(axes.get_legend_handles_labels()[0]) <= _MOST_LABELS:
+        if not axes.get_legend() and 1 < len(axes.get_legend_handles_labels()[0]) <= _MOST_LABELS:
             axes.legend(fontsize="small", framealpha=0.8, edgecolor="none")
     return figure
 
@@ -106,9 +107,9 @@ def _lowest(roots: Complex, *radians: float) -> float:
 def _curve(response: Response, lowest: float) -> tuple[Array, Complex]:
     """Frequencies and gains, with a column for each path. What is only round-off is left blank."""
 
-    def coarse(gains: Complex) -> np.ndarray:
+    def coarse(gains: Complex) -> NDArray[np.bool_]:
         size = np.abs(gains)
-        return np.any((strides(gains) > _STRIDE) & (size[1:] > NIL * size.max()), axis=(1, 2))
+        return np.asarray(((strides(gains) > _STRIDE) & (size[1:] > NIL * size.max())).any(axis=(1, 2)))
 
     w, gains = response.traced(coarse, lowest)
     gains = gains.reshape(len(w), -1)
@@ -152,7 +153,7 @@ def _transfer_bode(magnitude: Axes, phase: Axes, between: Transfer) -> None:
 def _poles_and_zeros(axes: Axes, between: Transfer, analysis: Analysis) -> None:
     axes.plot(_CIRCLE.real, _CIRCLE.imag, **_GUIDE)
     lasting = np.array([pole for mode in analysis.modes for pole in (mode.pole, mode.pole.conjugate())])
-    kinds = [
+    kinds: list[tuple[Complex | None, str, dict[str, Any]]] = [
         (between.poles, "poles", {"marker": "x", "color": COLOURS[0]}),
         (between.zeros, "zeros", {"marker": "o", "color": COLOURS[2], "fillstyle": "none"}),
         (
@@ -166,6 +167,8 @@ def _poles_and_zeros(axes: Axes, between: Transfer, analysis: Analysis) -> None:
             axes.plot(roots.real, roots.imag, linestyle="", label=label, **look)
     reach = 1.1 * min(max(1, *np.abs(axes.dataLim.extents)), 4)
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", xlabel="real", ylabel="imaginary")
+    if axes.get_legend_handles_labels()[0]:  # outside, where its markers cannot be taken for roots
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=3, fontsize="small", frameon=False)
     _title(axes, "Poles and zeros in z")
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from loopfold.solvers._sweep_table import Sweep
 from loopfold.views._figures import COLOURS, MUTED, new_figure, render, save_figure, style
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -30,8 +31,14 @@ _MOST_PANELS = 20
 _MOST_MARKERS = 30
 _SPREAD = (0.05, 0.5, 0.95)
 _WIDE_RANGE = 100
-_FAILED = {"color": "#B91C1C", "marker": "x", "linestyle": "", "label": "run failed"}
-_UNSETTLED = {"color": MUTED, "marker": "^", "linestyle": "", "label": "does not settle", "fillstyle": "none"}
+_FAILED: dict[str, Any] = {"color": "#B91C1C", "marker": "x", "linestyle": "", "label": "run failed"}
+_UNSETTLED: dict[str, Any] = {
+    "color": MUTED,
+    "marker": "^",
+    "linestyle": "",
+    "label": "does not settle",
+    "fillstyle": "none",
+}
 
 
 def sweep_plot(table: Sweep, title: str = "") -> Figure:
@@ -42,7 +49,8 @@ def sweep_plot(table: Sweep, title: str = "") -> Figure:
     across = min(len(names), 3 if len(names) < 7 else 4)
     down = math.ceil(len(names) / across)
     figure = new_figure(max(4 * across, 7), 1 + 2.9 * down, f"{title}\n{table._headline()}".strip())
-    draw, keys = _painter(table), {}
+    draw = _painter(table)
+    keys: dict[str, Artist] = {}
     for place, name in enumerate(names, 1):
         axes = style(figure.add_subplot(down, across, place))
         kind, bracket, element = name.partition("[")

@@ -6,6 +6,7 @@ from scipy.optimize import brentq
 
 from loopfold.behavior._algebra import delays, series
 from loopfold.behavior._system import LinearSystem
+from tests.building import block, diagram
 
 
 def sampled(num, den, dt):
@@ -67,4 +68,33 @@ def scanned(loop, dead_time=0):
         min(factors, key=lambda factor: abs(np.log(factor)), default=np.inf),
         min(phases, key=abs, default=np.inf),
         (1 / np.abs(1 + gain(w))).max(),
+    )
+
+
+def as_diagram(plant, dead_time, dt):
+    matrices = {name: getattr(plant, name) for name in "ABCD"}
+    blocks = {
+        "r": block("Step"),
+        "e": block("Sum", ["r", "-y"]),
+        "y": block("Plant", "e", **matrices, domain="z", delay=dead_time * dt),
+    }
+    return diagram(blocks, dt)
+
+
+def by_python_control(plant, dead_time, dt):
+    """Gain margin, phase margin and peak sensitivity, from its own frequency response.
+
+    Its polynomial method loses every digit at fast sampling, so it is given the response as data. Neither
+    of its methods looks at the Nyquist frequency itself, where a sampled loop always meets the real axis.
+    """
+    w = np.geomspace(1e-3, np.pi / dt, 1500)
+    w = np.unique(np.append(w[w * dt < 2.5], np.linspace(0.1, np.pi, 200 + 10 * dead_time) / dt))
+    model = control.ss(plant.A, plant.B, plant.C, plant.D, dt)
+    L = model(np.exp(1j * w * dt)) * np.exp(-1j * w * dt * dead_time)
+    gains, phases, distances, *_ = control.stability_margins(control.frd(L, w, smooth=True), returnall=True)
+    gains = [gain for gain in [*gains, -1 / L[-1].real] if 0 < gain < 1e9]
+    return (
+        min(gains, key=lambda gain: abs(np.log(gain)), default=np.inf),
+        min(phases, key=abs, default=np.inf),
+        1 / min([*distances, *np.abs(1 + L)]),
     )

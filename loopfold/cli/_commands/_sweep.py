@@ -22,7 +22,7 @@ _Values = Annotated[
     typer.Option(
         "--set",
         metavar="NAME=VALUES",
-        help="A list, 0.2,0.5,1; or a range with its count, 0.1..2:50 or 0.1..10:50:log. Several make a grid.",
+        help="A list, as 0.2,0.5,1; or a range and a count, as 0.1..2:50 or 0.1..10:50:log.",
     ),
 ]
 
@@ -45,7 +45,8 @@ def sweep(
 ) -> None:
     """Run a diagram for many parameter values and seeds, and score each run.
 
-    Signals that are left out are chosen from the wiring. Several are separated by commas.
+    Several --set make a grid. Signals that are left out are chosen from the wiring, and several
+    are separated by commas.
     """
     from loopfold.views._figures import figure_format
 
