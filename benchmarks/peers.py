@@ -1,8 +1,8 @@
 """The same diagrams in Loopfold, hand-written C and four other simulators, in CPU time per step.
 
 A ratio is quoted only where the outputs agree. Loopfold's time is a whole call of `simulate`; a peer's leaves
-out the building of its model. Loopfold and C run in turns, and the best run of each counts. For one case,
-against C alone:
+out the building of its model. Loopfold and C run in turns, and the best run of each counts. The others run
+once. For one case, against C alone:
 
     python benchmarks/peers.py saturated --only C
 """

@@ -1,6 +1,8 @@
 """bdsim, with one clock, and without graphics."""
 
+import io
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from typing import Any
 
 import bdsim
@@ -21,7 +23,8 @@ def prepare(case: Case, samples: int) -> Callable[[], Array]:
     for name, node in nodes.items():
         for port, source in enumerate(sources(node)):
             diagram.connect(built[source], built[name][port])
-    diagram.compile(verbose=False, report=False)
+    with redirect_stdout(io.StringIO()):  # it remarks on outputs that no block reads
+        diagram.compile(verbose=False, report=False)
 
     def run() -> Array:
         result = simulator.run(diagram, T=(samples - 1) * dt, watch=[built[name] for name in outputs])

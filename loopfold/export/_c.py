@@ -35,8 +35,7 @@ def export_c(
         raise LoopfoldError(f'there is no precision "{precision}". {suggestion(str(precision), _PRECISIONS)}')
     if inputs is not None and precision != "single":
         raise LoopfoldError("inputs serve to measure single precision. Ask for that, or leave them out.")
-    if Path(folder).is_file() or (Path(folder).suffix in (".c", ".h", ".fmu") and not Path(folder).is_dir()):
-        raise LoopfoldError(f"{folder}: this names a file. Give a folder for the header and the source.")
+    _require_folder(Path(folder))
     model = Model(diagram, name, parameters)
     header, source = (Path(folder, model.prefix + suffix) for suffix in (".h", ".c"))
     protect(diagram._sources, header, source)
@@ -52,6 +51,12 @@ def export_c(
     code = translate(model.schedule.program, model.interface(notes), _PRECISIONS[precision])
     write_files({header: code.header, source: code.source})
     return Export((header, source), model.prefix, error=error)
+
+
+def _require_folder(path: Path) -> None:
+    with suppress(OSError):  # the writing will say what is wrong with it
+        if path.is_file() or (path.suffix in (".c", ".h", ".fmu") and not path.is_dir()):
+            raise LoopfoldError(f"{path}: this names a file. Give a folder for the header and the source.")
 
 
 def _protect_handwritten(*paths: Path) -> None:

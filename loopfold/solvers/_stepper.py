@@ -54,9 +54,10 @@ class Stepper:
             self._inputs[:] = self._checked(inputs)
         if not self._advance():
             raise self._machine.failure(self._checked(inputs))
-        if self._scalar_outputs:
-            return dict(zip(self._scalar_outputs, self._taken))  # noqa: B905 (the check is slow)
-        return {name: x.copy() if len(x) > 1 else x.item() for name, x in self._outputs.items()}
+        outputs, taken = {}, self._taken
+        for name, place, is_vector in self._outputs:
+            outputs[name] = np.array(taken[place]) if is_vector else taken[place]
+        return outputs
 
     @property
     def t(self) -> float:
@@ -119,9 +120,11 @@ class Stepper:
         self._vector_inputs = [(place, name) for name, place in places if flat.widths[name] > 1]
 
         widths = {name: flat.width(taps) for name, taps in flat.outputs.items()}
-        self._outputs = {name: outputs[0, place] for name, place in _places(widths).items()}
-        self._taken = outputs[0].data
-        self._scalar_outputs = tuple(widths) if outputs.size == len(widths) else ()
+        self._taken: Any = outputs[0].data
+        self._outputs = [
+            (name, place if widths[name] > 1 else place.start, widths[name] > 1)
+            for name, place in _places(widths).items()
+        ]
 
     def _checked(self, inputs: Mapping[str, Any]) -> Array:
         require_every_input(inputs, self._input_widths, "Pass it to step by name.")

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import loopfold as lf
-from tests.building import block, diagram, white
+from loopfold.behavior import Trajectory
+from tests.building import block, diagram, response, white
 from tests.export.routes import check_c, check_every_route
 from tests.random_diagrams import random_blocks
 
@@ -21,17 +22,17 @@ def test_shipped_diagrams(path, tmp_path):
     check_every_route(lf.load(path), tmp_path)
 
 
-@pytest.mark.parametrize(
-    ("log", "options"),
-    [
-        ("tank_log.csv", {"inputs": "u", "outputs": "y", "limits": (0.5, 1.6)}),
-        ("inverse_response_log.csv", {"inputs": "u", "outputs": "y", "form": "unified"}),
-        ("wood_berry_log.csv", {"inputs": [2, 3], "outputs": [4, 5], "limits": (-0.5, 0.5)}),
-    ],
-    ids=["limits", "unified", "multivariable"],
-)
-def test_designed_controllers(log, options, tmp_path):
-    designed = lf.design(ROOT / "diagrams/data" / log, time="t", **options)
+def recorded(width):
+    """An exact log of a plant with dead time, away from the origin."""
+    keys = {"A": np.diag([0.9, 0.7][:width]), "B": 0.2 + np.eye(width), "C": np.eye(width), "delay": 0.2}
+    u = white(150, width)
+    return Trajectory(5 + u, 80 + response("StateSpace", u, domain="z", **keys))
+
+
+@pytest.mark.parametrize(("width", "form"), [(1, "cbc"), (1, "unified"), (2, "cbc"), (2, "unified")])
+def test_designed_controllers(width, form, tmp_path):
+    limits = (4.5, 5.5) if form == "cbc" else None
+    designed = lf.design(recorded(width), dt=0.1, tau=0.4, limits=limits, form=form)
     loop = lf.simulate(designed.loop)
     measured = loop["y"] + 0.01 * white(*loop["y"].shape)
     check_every_route(designed.controller, tmp_path, {"r": loop["r"], "y": measured})

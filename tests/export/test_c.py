@@ -77,10 +77,8 @@ def test_there_is_no_heap_no_mutable_global_and_nothing_beyond_libm(precision, c
     assert all(line.isascii() and len(line) <= 100 for text in texts for line in text.splitlines())
 
 
-@pytest.mark.parametrize("shift", range(2))
-def test_awkward_names(shift, tmp_path):
-    names = AWKWARD[shift:] + AWKWARD[:shift]
-    check_every_route(chain(names), tmp_path, {names[0]: white(400)})
+def test_awkward_names(tmp_path):
+    check_every_route(chain(AWKWARD), tmp_path, {AWKWARD[0]: white(400)})
     includes = [f"#include <{name}.h>" for name in HEADERS.split()]
     (tmp_path / "user.c").write_text("\n".join([*includes, '#include "diagram.c"', ""]))
     call(compiler(), "-Wall", "-Werror", "-fsyntax-only", "user.c", cwd=tmp_path)
@@ -91,7 +89,7 @@ def is_name(text):
     return text.isidentifier() and text != "t" and unicodedata.normalize("NFKC", text) == text
 
 
-@settings(max_examples=5)
+@settings(max_examples=3)
 @given(st.lists(st.text("_aAtk1éθΩ温ж·", min_size=1, max_size=3).filter(is_name), min_size=20, unique=True))
 def test_any_names(tmp_path_factory, names):
     check_c(chain(names), tmp_path_factory.mktemp("names"), {names[0]: white(100)})

@@ -44,6 +44,7 @@ def test_single_precision_is_measured_on_a_log(level, alarming, cli):
     [
         ("--to c -o pi.json", "names a file"),
         ("--to c -o pi.json/src", "cannot be written"),
+        pytest.param(f"--to c -o {'x' * 400}", "cannot be written", id="too long"),
         ("--to c -o out.c", "Give a folder"),
         ("--to c -o out --name 9", 'Use "diagram_9"'),
         ("--to c -o out --inputs log.csv", "Add --precision single"),

@@ -3,6 +3,10 @@
 import copy
 import json
 import pickle
+import re
+import runpy
+import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +14,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import loopfold as lf
+from loopfold.blocks._block import TYPES
 from tests.building import block, diagram, white
 from tests.random_diagrams import random_blocks
 
@@ -151,3 +156,27 @@ def test_a_refused_change_changes_nothing(parameters, message, stepper):
 def test_a_pickle_keeps_the_state_and_the_parameters(stepper):
     stepper.set_parameters(tau=3)
     assert rows(pickle.loads(pickle.dumps(stepper)), 9, **GOOD) == rows(stepper, 9, **GOOD)
+
+
+def test_the_paced_example_holds_its_set_point(monkeypatch, capsys):
+    now = [0.0]
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    monkeypatch.setattr(time, "sleep", lambda seconds: now.__setitem__(0, now[0] + seconds))
+    runpy.run_path(Path(__file__).parents[2] / "examples/paced_loop.py", run_name="__main__")
+    out = capsys.readouterr().out
+    speed, volts = map(float, re.findall(r"speed +(\S+) of 50 +(\S+) V", out)[-1])
+    assert (speed, volts, now[0]) == pytest.approx((50, 7, 9.98), abs=0.5)
+    assert re.search(r"0 of 301 samples were late.\n[1-9] readings were lost", out)
+
+
+def test_a_block_that_cannot_be_traced_runs_with_a_warning(monkeypatch):
+    monkeypatch.setitem(TYPES, "Rectifier", None)
+    del TYPES["Rectifier"]
+
+    class Rectifier(lf.blocks.Block):
+        def step(self, state, u, clock):
+            return (u if u > 0 else 0.0), None
+
+    with pytest.warns(lf.LoopfoldWarning, match='block "y" cannot be traced'):
+        stepper = lf.Stepper(diagram({"u": block("Input"), "y": Rectifier("u")}))
+    assert [stepper.step(u=u)["y"] for u in (-1, 2)] == [0, 2]
