@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from loopfold._arrays import Array
-from loopfold.behavior._system import LinearSystem
+from loopfold.behavior._system import Complex, LinearSystem
 
 RINGING = 0.4
 """A pair of poles with less damping than this overshoots by more than 25 %."""
@@ -16,8 +16,14 @@ CALM = 0.5**0.5
 PENALTIES = (1e-3, 1e2)
 """The range in which to seek the weight that calms a pair. It is near 1 in the basis used."""
 
-DEAD_TIME = 1e-9
-"""How large an error in A may be blamed for a pole that really is at the origin."""
+VISIBLE = 0.3
+"""The share of a pole's resonant peak that must survive among its neighbours for it to count as ringing."""
+
+FLEETING = 0.01
+"""A pole this near the origin is gone after one sample."""
+
+ALIKE = 2.0
+"""Poles and zeros are neighbours if their rates of decay differ by less than this factor."""
 
 
 def without_ringing(inverse: LinearSystem) -> LinearSystem:
@@ -32,7 +38,7 @@ def without_ringing(inverse: LinearSystem) -> LinearSystem:
         return inverse
     T, Z = schur(inverse.A)
     system = LinearSystem(T, Z.T @ inverse.B, inverse.C @ Z, inverse.D)
-    for rows in reversed(list(_ringing_blocks(T))):
+    for rows in reversed(list(_ringing_blocks(system))):
         system = _calmed(_moved_last(system, rows), rows.stop - rows.start)
     return system
 
@@ -43,21 +49,37 @@ def _spare_damping(pole: complex, needed: float) -> float:
     return float(min(-rate.real / abs(rate) - needed, pole.real))
 
 
-def _ringing_blocks(T: Array) -> Iterator[slice]:
+def _ringing_blocks(system: LinearSystem) -> Iterator[slice]:
+    T = system.A
     starts = [0, *(np.flatnonzero(np.diag(T, -1) == 0) + 1)]
-    for rows in map(slice, starts, [*starts[1:], len(T)]):
-        pole = complex(np.linalg.eigvals(T[rows, rows])[0])
-        if _spare_damping(pole, RINGING) < 0 and not _is_dead_time(T, pole):
+    blocks = list(map(slice, starts, [*starts[1:], len(T)]))
+    modes = [np.linalg.eigvals(T[rows, rows]).astype(complex) for rows in blocks]
+    poles, zeros = (
+        np.concatenate(modes),
+        np.linalg.eigvals(T - system.B @ np.linalg.solve(system.D, system.C)),
+    )
+    for rows, mode in zip(blocks, modes, strict=True):
+        if _spare_damping(mode[0], RINGING) < 0 and _is_visible(mode, poles, zeros.astype(complex)):
             yield rows
 
 
-def _is_dead_time(T: Array, pole: complex) -> bool:
-    """Round-off scatters a long delay's poles on a circle, and leaves zI − A singular all over its disc."""
-    order = len(T)
-    if abs(pole) ** order > DEAD_TIME:
+def _is_visible(mode: Complex, poles: Complex, zeros: Complex) -> bool:
+    """Whether a pole or pair makes a peak in the gain, and is not levelled by its neighbours.
+
+    Noise or round-off turns a delay inside the inverse into a ring of poles. Each looks as if it rang, but
+    together they do not, and damping them would put a long lag in the delay's place.
+    """
+    radius, angle = abs(mode[0]), abs(np.angle(mode[0]))
+    if radius < FLEETING:
         return False
-    just_inside = pole * order / (order + 1)
-    return bool(np.linalg.svd(just_inside * np.eye(order) - T, compute_uv=False)[-1] < DEAD_TIME)
+    width = min(2 * abs(np.log(radius)), angle / 2)
+    points = np.exp(1j * (angle + np.array([[-width], [0], [width]])))
+
+    def peak(roots: Complex) -> float:
+        alike = roots[(np.abs(roots) >= radius**ALIKE) & (np.abs(roots) <= radius ** (1 / ALIKE))]
+        return float(np.array([1, -2, 1]) @ np.log(np.abs(points - alike)).sum(axis=1))
+
+    return peak(poles) - peak(zeros) > VISIBLE * peak(mode)
 
 
 def _moved_last(system: LinearSystem, rows: slice) -> LinearSystem:

@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 
 from loopfold._errors import RunError, located, warn
 from loopfold._files import StrPath
+from loopfold.analysis._analyze import analyze
 from loopfold.behavior._algebra import series
 from loopfold.behavior._recording import Recording, record
 from loopfold.behavior._trajectory import Data
 from loopfold.design import _settings as settings
-from loopfold.design._diagrams import cbc_keys, data_entry, loop_keys, unified_keys
+from loopfold.design._diagrams import UNFOLDABLE, cbc_keys, data_entry, loop_keys, unified_keys
 from loopfold.design._evidence import Evidence
 from loopfold.design._robustness import Responses, nominal_margins
 from loopfold.design._source import timed_log
@@ -87,6 +88,8 @@ def _designed(
         controller = cbc_keys(evidence.log, data, point, lags, limits)
     trial = Trial.of(model, action, evidence, limits.around(point.u))
     loop = Diagram.from_dict(loop_keys(controller, data, point, trial))
+    if form == "unified" and not analyze(loop).stable:
+        raise RunError(UNFOLDABLE)
     run = simulate(loop)
     return Design(
         controller=Diagram.from_dict(controller),

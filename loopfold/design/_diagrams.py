@@ -21,6 +21,7 @@ from loopfold.logs._log import Log
 Keys = dict[str, Any]
 
 CONTROLLER_FILE = "controller.json"
+UNFOLDABLE = 'this controller cannot be folded into one block without losing accuracy. Use the form "cbc".'
 
 
 def data_entry(record: Trajectory, evidence: Evidence, file: Path | None) -> Keys:
@@ -64,9 +65,7 @@ def unified_keys(log: Log, data: Keys, point: OperatingPoint, lags: Lags) -> Key
     parts = Diagram(inner, dt=lags.dt, parameters=lags.parameters, data={"plant": data}, outputs=["move"])
     folded = collapse(parts).diagram.to_dict()
     if folded["blocks"].keys() != {"error", "move"}:
-        raise RunError(
-            'this controller cannot be folded into one block without losing accuracy. Use the form "cbc".'
-        )
+        raise RunError(UNFOLDABLE)
     blocks = {
         "error": {"type": "Sum", "in": ["r", "-y"]},
         "move": folded["blocks"]["move"],

@@ -120,6 +120,16 @@ def test_a_delay_inside_the_inverse_is_not_mistaken_for_ringing():
     np.testing.assert_allclose(product, np.eye(2) * Z[:, None, None] ** [-1, -4], atol=1e-7)
 
 
+def test_a_faint_echo_is_inverted_and_a_strong_one_is_calmed():
+    def echoing(strength):
+        return discrete(np.roots([1, *[0] * 19, -strength]), [0.9] + [0] * 20)
+
+    faint, strong = echoing(0.02), echoing(0.7)
+    np.testing.assert_allclose((gains(faint) * gains(approximate_inverse(faint))).ravel(), 1 / Z, atol=1e-7)
+    moves = np.diff(approximate_inverse(strong).response(np.ones(100)).ravel())
+    assert np.abs(moves[30:]).max() < 1e-2
+
+
 def test_ringing_behind_a_long_delay_is_still_found():
     ringing = late(sampled([1], [1, 2, 1], 0.1), 2)
     plant = turned(grid([[lag(1, 10, 0), lag(1, 5, 60)], [None, ringing]]))
