@@ -4,9 +4,8 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from enum import IntEnum, auto
-from typing import NamedTuple
 
+from loopfold.program._c_code import Binding, Code, choice
 from loopfold.program._c_library import Library
 from loopfold.program._c_names import Namespace
 from loopfold.program._c_reads import bound, invariants, reads
@@ -22,27 +21,6 @@ _MOST_PARENTHESES = 24
 """A longer expression gets a variable. So even two of them together keep within C99's 63 levels."""
 
 _ELEMENT = re.compile(r"(.+)\[(\d+)\]")
-
-
-class _Binding(IntEnum):
-    """How tightly an operator holds its operands."""
-
-    CHOICE = auto()
-    OR = auto()
-    AND = auto()
-    COMPARISON = auto()
-    SUM = auto()
-    PRODUCT = auto()
-    UNARY = auto()
-    ATOM = auto()
-
-
-class _Code(NamedTuple):
-    text: str
-    binding: _Binding = _Binding.ATOM
-
-    def at(self, binding: int) -> str:
-        return self.text if self.binding >= binding else f"({self.text})"
 
 
 class Expressions:
@@ -66,7 +44,7 @@ class Expressions:
         self._precision = precision
         self._kinds = Kinds(program)
         self._uses = Counter(reads(roots))
-        self._codes: dict[Scalar, _Code] = {}
+        self._codes: dict[Scalar, Code] = {}
         self._tables: dict[int, str] = {}
         self._vectors: dict[int, str] = {}
         self._row_names: dict[Scalar, str] = {}
@@ -76,7 +54,7 @@ class Expressions:
                 self._rows[id(scalar.args)].append(scalar)
 
     def name(self, scalar: Scalar, variable: str) -> None:
-        self._codes[scalar] = _Code(variable)
+        self._codes[scalar] = Code(variable)
         self.variables.add(scalar)
 
     def value(self, scalar: Scalar, kind: Kind = Kind.REAL) -> str:
@@ -115,77 +93,75 @@ class Expressions:
                 self.lines.append(f"const {self._type(self._kinds[scalar])} {variable} = {code.text};")
                 self.name(scalar, variable)
 
-    def _operation(self, scalar: Scalar) -> _Code:
+    def _operation(self, scalar: Scalar) -> Code:
         op, args, data = scalar.op, scalar.args, scalar.data
         match op:
             case "state":
-                return _Code(self._places[data])
+                return Code(self._places[data])
             case "recall":
-                return _Code(f"{self._places[data.start]}[{self._codes[args[0]].text}]")
+                return Code(f"{self._places[data.start]}[{self._codes[args[0]].text}]")
             case "result":
                 return self._codes[args[0].data.carried[data]]
             case "count":
                 return _count(data)
             case "random":
-                return _Code(
-                    self.library.call("uniform", f"UINT64_C({int(args[0].data)})", _count(data).text)
-                )
+                return Code(self.library.call("uniform", f"UINT64_C({int(args[0].data)})", _count(data).text))
             case "lookup":
                 if id(data) not in self._tables:
                     self._tables[id(data)] = self.library.table(self.block, data)
                 position = self.library.call("within", self._as(args[0], Kind.REAL).text, f"{len(data)}u")
-                return _Code(f"{self._tables[id(data)]}[{position}]")
+                return Code(f"{self._tables[id(data)]}[{position}]")
             case "dot":
-                return _Code(self.library.call("dot", self._row(scalar), self._vector(args), f"{len(args)}u"))
+                return Code(self.library.call("dot", self._row(scalar), self._vector(args), f"{len(args)}u"))
             case "select":
                 return self._selection(scalar)
         return self._pure(scalar)
 
-    def _pure(self, scalar: Scalar) -> _Code:
+    def _pure(self, scalar: Scalar) -> Code:
         op, kind = scalar.op, self._kinds.working(scalar)
         operands = [self._as(arg, kind) for arg in scalar.args]
         if op in LIBM:
             suffix = self._precision_of(kind).suffix
-            return _Code(f"{op}{suffix}({', '.join(operand.text for operand in operands)})")
+            return Code(f"{op}{suffix}({', '.join(operand.text for operand in operands)})")
         if op == "neg":
-            return _Code(f"-{operands[0].at(_Binding.ATOM)}", _Binding.UNARY)
+            return Code(f"-{operands[0].at(Binding.ATOM)}", Binding.UNARY)
         left, right = operands
         if op in ARITHMETIC:
-            binding = _Binding.SUM if op in ("add", "sub") else _Binding.PRODUCT
-            return _Code(f"{left.at(binding)} {ARITHMETIC[op]} {right.at(binding + 1)}", binding)
+            binding = Binding.SUM if op in ("add", "sub") else Binding.PRODUCT
+            return Code(f"{left.at(binding)} {ARITHMETIC[op]} {right.at(binding + 1)}", binding)
         symbol = COMPARISONS[op]
         if scalar.args[0].op == "constant":
             left, right, symbol = right, left, symbol.replace("<", ">")
-        return _Code(f"{left.at(_Binding.SUM)} {symbol} {right.at(_Binding.SUM)}", _Binding.COMPARISON)
+        return Code(f"{left.at(Binding.SUM)} {symbol} {right.at(Binding.SUM)}", Binding.COMPARISON)
 
-    def _selection(self, scalar: Scalar) -> _Code:
+    def _selection(self, scalar: Scalar) -> Code:
         condition, kind = self._as(scalar.args[0], Kind.TRUTH), self._kinds[scalar]
         _, then, otherwise = scalar.args
         if kind is not Kind.TRUTH:
-            return _choice(condition, self._as(then, kind), self._as(otherwise, kind))
+            return choice(condition, self._as(then, kind), self._as(otherwise, kind))
         if then.known == 1 and otherwise.known == 0:
             return condition
-        symbol, binding, other = ("||", _Binding.OR, otherwise) if then.known else ("&&", _Binding.AND, then)
+        symbol, binding, other = ("||", Binding.OR, otherwise) if then.known else ("&&", Binding.AND, then)
         sides = (condition, self._codes[other])
-        texts = (side.text if side.binding is binding else side.at(_Binding.COMPARISON) for side in sides)
-        return _Code(f" {symbol} ".join(texts), binding)
+        texts = (side.text if side.binding is binding else side.at(Binding.COMPARISON) for side in sides)
+        return Code(f" {symbol} ".join(texts), binding)
 
-    def _as(self, scalar: Scalar, kind: Kind) -> _Code:
+    def _as(self, scalar: Scalar, kind: Kind) -> Code:
         """`scalar`, converted to `kind` where that is not its own."""
         own, precision = self._kinds[scalar], self._precision_of(kind)
         if own is Kind.CONSTANT:
             number = single_value(scalar) if precision == SINGLE else scalar.data
             text = f"{int(number)}u" if kind is Kind.WHOLE else precision.literal(number)
-            return _Code(text, _Binding.UNARY if text[0] in "-(" else _Binding.ATOM)
+            return Code(text, Binding.UNARY if text[0] in "-(" else Binding.ATOM)
         code = self._codes[scalar]
         if self._type(own) == self._type(kind):
             return code
         if kind is Kind.TRUTH:
             zero = "0u" if own is Kind.WHOLE else self._precision_of(own).literal(0)
-            return _Code(f"{code.at(_Binding.SUM)} != {zero}", _Binding.COMPARISON)
+            return Code(f"{code.at(Binding.SUM)} != {zero}", Binding.COMPARISON)
         if own is Kind.TRUTH:
-            return _choice(code, _Code(precision.literal(1)), _Code(precision.literal(0)))
-        return _Code(f"({self._type(kind)}){code.at(_Binding.ATOM)}", _Binding.UNARY)
+            return choice(code, Code(precision.literal(1)), Code(precision.literal(0)))
+        return Code(f"({self._type(kind)}){code.at(Binding.ATOM)}", Binding.UNARY)
 
     def _precision_of(self, kind: Kind) -> Precision:
         return self._precision if kind is Kind.REAL else DOUBLE
@@ -219,7 +195,7 @@ class Expressions:
         finished, limit = bound(loop)
         real, index = self._precision.type, self._names.claim(f"{self.block}_pass")
         self._prepare(invariants(loop))
-        self._codes[loop.carried[0]] = _Code(f"({real}){index}", _Binding.UNARY)
+        self._codes[loop.carried[0]] = Code(f"({real}){index}", Binding.UNARY)
         variables = [self._names.numbered(f"{self.block}_{each.data}") for each in loop.carried[1:]]
         for variable, carried, initial in zip(variables, loop.carried[1:], scalar.args[1:], strict=False):
             start = self.value(initial)
@@ -234,12 +210,8 @@ class Expressions:
                 f"const {real} {each} = {value};" for each, value in zip(staged, values, strict=True)
             ]
             self.lines += [f"{variable} = {each};" for variable, each in zip(variables, staged, strict=True)]
-        self._codes[scalar] = _Code("")
+        self._codes[scalar] = Code("")
 
 
-def _choice(*parts: _Code) -> _Code:
-    return _Code("{} ? {} : {}".format(*(each.at(_Binding.OR) for each in parts)), _Binding.CHOICE)
-
-
-def _count(every: int) -> _Code:
-    return _Code("state->k") if every == 1 else _Code(f"state->k / {min(every, 2**63)}u", _Binding.PRODUCT)
+def _count(every: int) -> Code:
+    return Code("state->k") if every == 1 else Code(f"state->k / {min(every, 2**63)}u", Binding.PRODUCT)

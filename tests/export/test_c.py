@@ -11,7 +11,17 @@ from hypothesis import strategies as st
 import loopfold as lf
 from loopfold.program._operations import LIBM
 from tests.building import block, diagram, white
-from tests.export.routes import STRICT, assert_agree, by_c, call, check_c, check_every_route, compiler, table
+from tests.export.routes import (
+    STRICT,
+    assert_agree,
+    by_c,
+    call,
+    check_c,
+    check_every_route,
+    compiler,
+    sanitisers,
+    table,
+)
 
 AWKWARD = """
     int double return switch bool true class NULL NAN EOF errno stdin linux I M_PI INT32_MAX uint64_t ERANGE
@@ -168,3 +178,12 @@ def test_bad_calls(options, message, tmp_path):
     with pytest.raises(lf.LoopfoldError, match=re.escape(message)):
         lf.export_c(controller(), tmp_path, **options)
     assert list(tmp_path.iterdir()) == []
+
+
+def test_the_sanitisers_that_these_tests_run_under_find_a_fault(tmp_path):
+    if not sanitisers():
+        pytest.skip("the sanitisers do not work here, so the C code runs without them")
+    (tmp_path / "bad.c").write_text("int main(void) { int a[2] = {0}; volatile int i = 2; return a[i]; }")
+    call(compiler(), *sanitisers(), "bad.c", "-o", "bad", cwd=tmp_path)
+    with pytest.raises(AssertionError, match="out of bounds"):
+        call(tmp_path / "bad")

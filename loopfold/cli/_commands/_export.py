@@ -40,6 +40,8 @@ def export(
     ] = None,
 ) -> None:
     """Write a diagram as C code or as an FMU."""
+    from loopfold.graph._diagram import flatten
+
     if to is _Target.fmu and (precision is _Precision.single or inputs):
         raise LoopfoldError("an FMU is always in double precision. Leave out --precision and --inputs.")
     if inputs and precision is _Precision.double:
@@ -49,22 +51,23 @@ def export(
         done = lf.export_fmu(diagram, output, name=name, parameters=values)
         print(f"Wrote {output}, with sources and {f'a {done.platform}' if done.platform else 'no'} binary.")
         return
-    logged = _logged(inputs, diagram, values) if inputs else None
+    widths = flatten(diagram, values).inputs
+    logged = _logged(inputs, widths) if inputs else None
     done = lf.export_c(
         diagram, output, name=name, parameters=values, precision=precision.value, inputs=logged
     )
     print(f"Wrote {' and '.join(map(str, done.files))}.")
     if done.error is not None:
         print(f"Largest error of single precision against double: {done.error:.2g} of an output's range.")
+        if widths and not inputs:
+            print("That is on random steps of size 1. To measure on your own signals, add --inputs LOG.")
 
 
-def _logged(path: Path, diagram: "lf.Diagram", values: dict[str, float]) -> dict[str, Any]:
+def _logged(path: Path, widths: dict[str, int]) -> dict[str, Any]:
     import numpy as np
 
-    from loopfold.graph._diagram import flatten
     from loopfold.graph._flat import columns
 
-    widths = flatten(diagram, values).inputs
     if not widths:
         raise LoopfoldError("the diagram has no Input for the log to feed. Leave out --inputs.")
     log = lf.read_log(path, inputs=columns(widths))
