@@ -4,12 +4,14 @@ import re
 import runpy
 import shlex
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
 import loopfold as lf
 from loopfold import _limits
 from loopfold.blocks._block import TYPES
+from loopfold.passes._pass import PASSES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -19,7 +21,9 @@ FENCE = re.compile(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | r
 def examples(page):
     """Blocks with a title are files; `python` and `sh` blocks run; any other is only shown."""
     fences = FENCE.findall(page.read_text(encoding="utf-8"))
-    return [(language, title, text) for language, title, text in fences if title or language in ("python", "sh")]
+    return [
+        (language, title, text) for language, title, text in fences if title or language in ("python", "sh")
+    ]
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.stem)
@@ -27,8 +31,8 @@ def test_examples_run(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     lf.examples("diagrams")
-    types, namespace = dict(TYPES), {"__name__": "example"}
-    try:
+    namespace = {"__name__": "example"}
+    with patch.dict(TYPES), patch.dict(PASSES):
         for language, title, text in examples(page):
             if title:
                 Path(title).write_text(text, encoding="utf-8")
@@ -39,9 +43,6 @@ def test_examples_run(page, cli, tmp_path, monkeypatch):
                     program, *arguments = shlex.split(line, comments=True)
                     status, _, err = cli(*arguments)
                     assert (program, status) == ("loopfold", 0), f"{line}\n{err}"
-    finally:
-        TYPES.clear()
-        TYPES.update(types)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

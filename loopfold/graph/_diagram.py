@@ -64,7 +64,7 @@ class Diagram:
     def save(self, path: StrPath) -> None:
         """Write the diagram as JSON. Its relative paths are adjusted to lead to the same files."""
         protect(self._document.sources, path)
-        write_files({Path(path): to_json(self.to_dict(folder=Path(path).parent))})
+        write_files({Path(path): self._text(Path(path).parent)})
 
     @property
     def name(self) -> str:
@@ -125,6 +125,9 @@ class Diagram:
         diagram.__setstate__((document, label))
         return diagram
 
+    def _text(self, folder: Path) -> str:
+        return to_json(self.to_dict(folder=folder))
+
     def _with(self, **keys: Any) -> Self:
         """The diagram with some of its top-level keys changed, other than "blocks" and "data"."""
         return self._of(replace(self._document, keys=self._document.keys | keys), self._flat.label)
@@ -147,6 +150,11 @@ class Diagram:
 
     def __hash__(self) -> int:
         return hash(tuple(self._flat.blocks))
+
+    def _repr_svg_(self) -> str | None:
+        from loopfold.views._draw import diagram_svg
+
+        return diagram_svg(self)
 
     def __repr__(self) -> str:
         return f"<Diagram {self.name!r}: {len(self._level.blocks)} blocks, dt = {self.dt:g}>"

@@ -73,12 +73,14 @@ class _Driver:
     def advance(self) -> bool:
         """Make one rewrite, if any can be made."""
         self._refusals = {}
-        for name, match in self._matches():
+        for rule, match in self._matches():
             try:
-                if self._merge(name, match):
+                if self._merge(rule, match):
                     return True
             except LoopfoldError as reason:
-                note = f"Not merged by {name}: {listing(match.blocks)}, because {str(reason).rstrip('.')}."
+                note = (
+                    f"Not merged by {rule.name}: {listing(match.blocks)}, because {str(reason).rstrip('.')}."
+                )
                 self._refusals.setdefault(frozenset(match.blocks), note)
         return False
 
@@ -88,7 +90,7 @@ class _Driver:
         sizes = Size._of(original), Size._of(diagram)
         return Collapsed(diagram, tuple(self._steps), notes, self._frozen, self._error, *sizes)
 
-    def _matches(self) -> Iterator[tuple[str, Match]]:
+    def _matches(self) -> Iterator[tuple[Pass, Match]]:
         graphs = list(self._network.graphs())
         for each, graph in ((each, graph) for each in self._passes for graph in graphs):
             for match in each.find(graph):
@@ -98,9 +100,9 @@ class _Driver:
                         f'the pass "{each.name}" cannot merge {listing(wrong) or "nothing"}. '
                         'Match only nodes that have a "system".'
                     )
-                yield each.name, match
+                yield each, match
 
-    def _merge(self, name: str, match: Match) -> bool:
+    def _merge(self, rule: Pass, match: Match) -> bool:
         subgraph = Subgraph(self._network, match)
         if not (subgraph.inputs and subgraph.outputs):
             return False
@@ -117,14 +119,14 @@ class _Driver:
         except LoopfoldError as reason:
             self._failures[key] = str(reason)
             raise
-        network = self._after(rewrite, rewrite.apply(recording))
+        network = self._after(rewrite, rewrite.apply(recording, rule._data_name))
         error = mismatch(system, network.parts[rewrite.path])
         require_within(error, self._tolerance, "the error")
         self._error = self._trial.error(network.diagram, self._tolerance)
         self._network = network
         self._frozen |= rewrite.frozen
         self._steps.append(
-            Step(name, match.theorem, rewrite.merged, rewrite.path, recording.behavior.order, error)
+            Step(rule.name, match.theorem, rewrite.merged, rewrite.path, recording.behavior.order, error)
         )
         return True
 

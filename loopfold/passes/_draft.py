@@ -8,7 +8,9 @@ from typing import Any
 from loopfold._errors import LoopfoldError
 from loopfold.blocks._plain import plain
 from loopfold.graph._diagram import Diagram
+from loopfold.graph._document import Document
 from loopfold.graph._flat import Tap
+from loopfold.graph._level import Level
 
 Keys = dict[str, Any]
 
@@ -21,7 +23,9 @@ class Draft:
         self.widths = dict(diagram._flat.widths)
         self._sealed = sealed
         self._folder = diagram._document.folder
-        self._opened = {"": (self.keys, diagram._document, diagram._level)}
+        self._opened: dict[str, tuple[Keys, Document, Level]] = {
+            "": (self.keys, diagram._document, diagram._level)
+        }
 
     def level(self, path: str) -> Keys:
         """The keys of the subsystem at `path`, or of the diagram itself for ""."""

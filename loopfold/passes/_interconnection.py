@@ -51,7 +51,7 @@ def _closure(K: Array) -> Array:
     if not (joined.T & (K != 0)).any():
         return closure
     try:
-        return np.linalg.inv(identity - K) * joined
+        return np.where(joined, np.linalg.inv(identity - K), 0)
     except np.linalg.LinAlgError:
         raise LoopfoldError("by themselves they form an algebraic loop with no solution") from None
 

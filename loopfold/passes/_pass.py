@@ -37,6 +37,7 @@ class Pass(ABC):
     """A rule for merging blocks. `--passes` knows it by the name of its class, in lower case."""
 
     name: ClassVar[str]
+    _data_name: ClassVar[str] = "merged"
 
     def __init_subclass__(cls) -> None:
         cls.name = cls.__name__.lower()

@@ -19,7 +19,6 @@ class Rewrite:
     def __init__(self, subgraph: Subgraph) -> None:
         self._subgraph, self._network = subgraph, subgraph.network
         self._flat = flat = subgraph.network.flat
-        self._every = flat.blocks[subgraph.match.blocks[0]].every
         self._home = next(filter(None, (each.path for each in subgraph.outputs)), subgraph.match.blocks[0])
         self._inputs = [self._past_ports(each.written, self._home) for each in subgraph.inputs]
         self._others = {path: self._past_ports(terms, path) for path, (terms, _) in subgraph.resummed.items()}
@@ -42,15 +41,15 @@ class Rewrite:
             self._draft.put(path, {**self._draft.entry(path), "type": "Sum", "in": self._terms(terms, path)})
             self._draft.entry(path).pop("gain", None)
 
-    def apply(self, recording: Recording) -> Diagram:
-        """The new diagram, read afresh from what a saved file would hold."""
-        around, name = split_path(self.path)
+    def apply(self, recording: Recording, title: str) -> Diagram:
+        """The new diagram, read afresh from what a saved file would hold. `title` names the data."""
+        around = split_path(self.path)[0]
         keys = self._draft.level(around)
         keys["data"] = data = keys.pop("data", {})  # last in the file, where it hides nothing
-        entry = unused_name(name, {*data, *self._network.diagram._level.at(around).scope.data})
+        entry = unused_name(title, {*data, *self._network.diagram._level.at(around).scope.data})
         data[entry] = {
             "description": f"Derived, not measured: a trajectory of {', '.join(self.merged)} together.",
-            "dt": self._flat.dt * self._every,
+            "dt": self._flat.dt * self._subgraph.every,
             "offset": "none",
             **plain(recording.trajectory),
         }
@@ -81,7 +80,7 @@ class Rewrite:
         return ((junctions.paths - read) | subgraph.blocks.keys()) - subgraph.named
 
     def _parameters_used(self) -> dict[str, float]:
-        used = {}
+        used: dict[str, float] = {}
         for path in self._subgraph.blocks:
             level = self._network.diagram._level.at(split_path(path)[0])
             names = sorted(words(self._draft.entry(path)) & level.scope.parameters.keys())
@@ -114,7 +113,7 @@ class Rewrite:
 
     def _add(self, path: str, entry: Keys, neighbour: str, width: int) -> None:
         placed = self._flat.blocks[neighbour]
-        every = self._every // (placed.every // placed.block.every)
+        every = self._subgraph.every // (placed.every // placed.block.every)
         self._draft.put(path, entry | ({"every": every} if every > 1 else {}))
         self._draft.widths[path] = width
         self.added.append(path)

@@ -38,6 +38,7 @@ class Subgraph:
     def __init__(self, network: Network, match: Match) -> None:
         self.network, self.match = network, match
         self.blocks = dict.fromkeys(match.blocks)
+        self.every = network.flat.blocks[match.blocks[0]].every
         self._junctions = network.junctions
         self.inputs: list[Entering] = []
         self.feeds = {path: self._feeds(path) for path in self.blocks}
@@ -98,7 +99,9 @@ class Subgraph:
         terms = self._junctions.dissolved(Tap(path))
         inner, outer = within(terms, self.blocks), beyond(terms, self.blocks)
         known = _find(inner, [{} if output.wire else output.terms for output in self.outputs])
-        wire = None if self.match.experiment else _find(outer, [each.dissolved for each in self.inputs])
+        # A wire beside the blocks can be taken in, unless it carries changes between their samples.
+        takes_wires = not self.match.experiment and self.network.flat.blocks[path].every == self.every
+        wire = _find(outer, [each.dissolved for each in self.inputs]) if takes_wires else None
         if inner and not known and (wire or not outer) and self._can_become_the_block(path):
             self.outputs.append(Leaving(path, inner, wire))
             return
@@ -118,9 +121,9 @@ class Subgraph:
         return Leaving(None, terms)
 
     def _can_become_the_block(self, path: str) -> bool:
-        placed, first = (self.network.flat.blocks[each] for each in (path, self.match.blocks[0]))
+        placed = self.network.flat.blocks[path]
         is_port = isinstance(placed.block, Input) and path not in self.blocks
-        return not is_port and first.every % placed.every == 0
+        return not is_port and self.every % placed.every == 0
 
     def _others(self, tap: Tap) -> Terms:
         """The terms of a signal that come from elsewhere, with as few sums opened as can be."""

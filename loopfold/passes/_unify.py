@@ -30,6 +30,8 @@ class Unify(Pass):
     Blocks are known by what they do, in any order and of any type: at rest, Q and G undo each other.
     """
 
+    _data_name = "controller"
+
     def find(self, graph: nx.DiGraph[str]) -> Iterator[Match]:
         starting = {chain[0]: chain for chain in chains(graph)}
         for first, forward in starting.items():

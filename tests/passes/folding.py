@@ -43,7 +43,7 @@ def folded(built, samples=300, **options):
         responses(built, samples),
         responses(lf.Diagram.from_dict(outcome.diagram.to_dict()), samples),
     )
-    for name in set(after) & set(before) if "outputs" not in built.to_dict() else before:
+    for name in set(after) & set(before) if built.to_dict().get("outputs") is None else before:
         peak = np.abs(before[name]).max()
         np.testing.assert_allclose(after[name], before[name], rtol=0, atol=1e-6 * peak + 1e-12, err_msg=name)
     return outcome

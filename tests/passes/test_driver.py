@@ -38,7 +38,9 @@ def test_a_plant_is_merged_only_when_named():
 
 
 def test_a_whole_loop_can_be_named(cases):
-    outcome = folded(lf.load(cases / "cbc.json"), samples=2000, blocks="s1 s2 u v y yhat e".split())
+    outcome = folded(
+        lf.load(cases / "cbc.json"), samples=2000, blocks=["s1", "s2", "u", "v", "y", "yhat", "e"]
+    )
     assert types(outcome.diagram) == ["DataForward", "Mux", "Mux", "Step", "Step"]
 
 
@@ -112,6 +114,11 @@ def test_a_slow_sum_between_fast_blocks_is_a_rate_of_its_own():
     )
 
 
+def test_a_fast_wire_beside_a_slow_block_stays_fast():
+    outcome = folded(driven({"a": lag("r", 0.5, every=2), "y": block("Sum", ["r", "a"])}))
+    assert outcome.steps == outcome.notes == ()
+
+
 def test_a_frozen_parameter_can_no_longer_be_set_in_vain():
     blocks = {
         "a": block("Gain", "r", gain="double"),
@@ -132,7 +139,7 @@ def test_the_report_counts_before_and_after(cases):
     keys, outcome = built.to_dict(), lf.collapse(built)
     assert built.to_dict() == keys
     assert outcome.before == (9, lf.check(built).states, 8)
-    assert outcome.after == (6, 4, len(outcome.diagram.to_dict()["data"]["u"]["u"]))
+    assert outcome.after == (6, 4, len(outcome.diagram.to_dict()["data"]["controller"]["u"]))
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ def test_models_and_data_in_a_row_become_one_block():
     outcome = folded(driven(blocks, data={"log": recorded_lag(2, 0.1)}))
     assert [(step.name, step.theorem, step.order) for step in outcome.steps] == [("series", "Theorem 2", 7)]
     assert types(outcome.diagram) == ["DataForward", "Input"]
-    assert list(outcome.diagram.to_dict()["data"]) == ["y"]
+    assert list(outcome.diagram.to_dict()["data"]) == ["merged"]
 
 
 @pytest.mark.parametrize("signs", [("", ""), ("", "-"), ("-", ""), ("-", "-")])

@@ -108,4 +108,4 @@ def test_walls_limits_rates_and_recorded_signals_change_no_result(seed):
     outputs = ["y", *(name for name in blocks if name != "y" and random.random() < 0.1)]
     outcome = folded(driven(*nested(blocks, outputs, random)))
     assert lf.collapse(outcome.diagram).steps == ()
-    assert not [note for note in outcome.notes if note.startswith("Not merged")]
+    assert "Not merged" not in str(outcome), outcome.notes

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import loopfold as lf
-from loopfold._files import protect
+from loopfold._files import protect, write_files
 from loopfold.cli._options import DiagramFile, Settings, parameters
 
 
@@ -23,10 +23,17 @@ def collapse(
         float, typer.Option(help="The largest error, as a share of a signal's peak.")
     ] = 1e-6,
     settings: Settings = None,
+    draw: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw before and after, as .svg, .png or .pdf.")
+    ] = None,
 ) -> None:
     """Fold the linear parts of a diagram into data blocks, and verify each step."""
+    from loopfold.views._figures import figure_format
+
     diagram = lf.load(path)
-    protect(diagram._sources, output)
+    protect(diagram._sources, output, draw)
+    if draw:
+        figure_format(draw)
     folded = lf.collapse(
         diagram,
         blocks=_names(blocks),
@@ -34,7 +41,12 @@ def collapse(
         tolerance=tolerance,
         parameters=parameters(settings),
     )
-    folded.diagram.save(output)
+    files: dict[Path, str | bytes] = {output: folded.diagram._text(output.parent)}
+    if draw:
+        from loopfold.views._draw import comparison
+
+        files[draw] = comparison(diagram, folded.diagram, draw)
+    write_files(files)
     print(folded)
 
 
