@@ -71,27 +71,33 @@ def rank_condition(data: Data, *, order: int, past: int | None = None) -> RankCo
     return ranks(as_experiments(data), order, order if past is None else whole_number(past, "past"))
 
 
-def ranks(experiments: tuple[Trajectory, ...], order: int, past: int, noise: float = 0) -> RankCondition:
+def ranks(
+    experiments: tuple[Trajectory, ...], order: int, past: int, noise: float = 0, affine: bool = False
+) -> RankCondition:
     """The rank condition, counting no direction that relative errors of size `noise` could make."""
     depth = past + 1
     signals = [np.hstack([each.u, each.y]) for each in experiments]
     needed = experiments[0].u.shape[1] * depth + order
     columns = sum(max(len(each) - past, 0) for each in signals)
     missing = max(needed - columns, 0) + max(past - max(map(len, signals)), 0)
-    return RankCondition(window_rank(signals, depth, noise), needed, order, missing)
+    return RankCondition(window_rank(signals, depth, noise, affine), needed, order, missing)
 
 
-def window_rank(signals: list[Array], depth: int, noise: float) -> int:
-    """The rank of the signals' mosaic Hankel matrix, whatever their units, in bounded memory."""
+def window_rank(signals: list[Array], depth: int, noise: float, affine: bool = False) -> int:
+    """The rank of the signals' mosaic Hankel matrix, whatever their units, in bounded memory.
+
+    With `affine`, what a constant added to each signal could give is not counted.
+    """
     peaks = np.max([np.abs(each).max(axis=0) for each in signals], axis=0)
-    width = depth * len(peaks)
+    width = depth * len(peaks) + affine
     stretch, triangle = max(8 * width, 4096), np.zeros((0, width))
     for signal in signals:
         for start in range(0, len(signal) - depth + 1, stretch):
-            piece = signal[start : start + stretch + depth - 1] / np.where(peaks > 0, peaks, 1)
-            triangle = np.linalg.qr(np.vstack([triangle, windows(piece, depth)]), mode="r")
+            rows = windows(signal[start : start + stretch + depth - 1] / np.where(peaks > 0, peaks, 1), depth)
+            rows = np.hstack([np.ones((len(rows), int(affine))), rows])
+            triangle = np.linalg.qr(np.vstack([triangle, rows]), mode="r")
     values = np.linalg.svd(triangle, compute_uv=False)
-    return int((values > values.max(initial=0) * max(noise, 4 * width * EPSILON)).sum())
+    return max(int((values > values.max(initial=0) * max(noise, 4 * width * EPSILON)).sum()) - affine, 0)
 
 
 def whole_number(value: object, name: str) -> int:

@@ -7,6 +7,7 @@ from loopfold._errors import LoopfoldError, suggestion
 from loopfold.behavior import _pseudoinverse
 from loopfold.behavior._behavior import Behavior
 from loopfold.behavior._exact._explain import explain
+from loopfold.behavior._exact._richness import require_rich_for, too_poor
 from loopfold.behavior._hankel import ranks, whole_number
 from loopfold.behavior._memory import Experiments, remembered
 from loopfold.behavior._trajectory import Data, as_experiments
@@ -68,7 +69,9 @@ def _identified(
         found = _with_past(_estimated(experiments, order, delay, offset), past)
     if exact is None:
         return found
-    doubt = f'the record is exact at order {exact.order}, so order {order} only approximates it. Leave "order" out.'
+    doubt = (
+        f'the record is exact at order {exact.order}, which order {order} approximates. Leave "order" out.'
+    )
     return replace(found, warnings=(doubt, *found.warnings))
 
 
@@ -77,9 +80,16 @@ def _exact_as_stated(
 ) -> Behavior | None:
     """What is stated counts only where the record alone says less, so that all blocks share one behaviour."""
     if all((each.u == experiments[0].u[0]).all() for each in experiments):
-        condition = ranks(experiments, order or past or 1, past or order or 1)
-        raise LoopfoldError(str(replace(condition, found=min(condition.found, condition.needed - 1))))
-    found = exact_behavior(experiments, offset)
+        raise too_poor(ranks(experiments, order or past or 1, past or order or 1))
+    try:
+        found = exact_behavior(experiments, offset)
+    except LoopfoldError:
+        # The refusal speaks of the order that was stated, where there is one.
+        if stated := order or past:
+            require_rich_for(experiments, stated, stated)
+        raise
+    if found and order is not None and found.order < order:
+        require_rich_for(experiments, order, found.order)
     reach = order if order is not None else past or 0
     if found is None:
         return exact_behavior(experiments, offset, None, reach, delay or 0) if reach or delay else None
@@ -127,7 +137,7 @@ def _literal(
 def _with_past(found: Behavior, past: int | None) -> Behavior:
     if past is None or past >= found.past or found.system.outputs > 1:
         return replace(found, past=max(found.past, past or 0))
-    doubt = f'"past" is {past}, but the record is best explained at order {found.order}. State "order" to limit it.'
+    doubt = f'"past" is {past}, but the record fits best at order {found.order}. State "order" to limit it.'
     return replace(found, warnings=(*found.warnings, doubt))
 
 
@@ -172,4 +182,4 @@ def _require_samples(
     for lag in range(1, FEWEST_NOISY + 1):
         condition = ranks(experiments, lag * experiments[0].y.shape[1], lag)
         if condition.found < condition.needed:
-            raise LoopfoldError(f"no lower order is confirmed, and {condition}")
+            raise LoopfoldError(str(condition))

@@ -114,8 +114,8 @@ def unified_controller(plant: Trajectory, imc_filter: LinearSystem) -> Trajector
     delay = behavior._exact_inverse[1]
     if _algebra.markov(imc_filter, delay).any():
         raise LoopfoldError(
-            f"the controller would be improper: the plant delays by {counted(delay, 'sample')}, and the filter "
-            f"by less. Use a filter of order {delay} or more."
+            f"the controller would be improper: the plant delays by {counted(delay, 'sample')}, and the "
+            f"filter by less. Use a filter of order {delay} or more."
         )
     y = zero_state_response(plant.u, behavior)
     u_bar, y_bar = (np.hstack([zero_state_response(each, imc_filter) for each in w.T]) for w in (plant.u, y))

@@ -55,7 +55,7 @@ def operating_point(found: Fit, *, away_from_zero: bool) -> OperatingPoint:
 def _triangular(system: LinearSystem, integrators: int) -> LinearSystem:
     """The real Schur form, which halves the work of a step and leaves the integrators as they are."""
     count = system.order - integrators
-    if count < 2:
+    if count < 2 or not np.tril(system.A, -2).any():
         return system
     from scipy.linalg import schur
 

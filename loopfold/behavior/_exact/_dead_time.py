@@ -79,14 +79,17 @@ def _scan(record: Record, output: int) -> int | None:
         errors = np.append(errors, _left_over(matrices, record.resolution))
         if errors.min() < record.floor and errors[-1] > CLEAR * record.floor:
             break
-    fits = errors <= max(CLEAR * errors.min(initial=NOISY), record.floor)
-    first = int(fits.argmax()) if errors.min(initial=NOISY) < NOISY / CLEAR else len(fits)
-    last = first + int(np.append(fits[first:], False).argmin()) - 1
-    return last if 0 <= last - first <= LAG else None
+    enough = max(CLEAR * errors.min(initial=NOISY), record.floor)
+    # Behind many slow lags, the output's own past predicts it at any delay.
+    if not len(errors) or enough > NOISY or np.median(errors) < CLEAR**2 * enough:
+        return None
+    first = int((errors <= enough).argmax())
+    width = int(np.append(errors[first:] <= enough, False).argmin())
+    return first + width - 1 if width <= LAG + 1 else None
 
 
 def _telling_rows(own: Array, ages: Array) -> np.ndarray[tuple[int], np.dtype[np.intp]]:
-    """Where the output surprises its own past, the input has acted. The latest rows see the longest delays."""
+    """Where the output surprises its own past, the input has acted. Late rows see the longest delays."""
     surprise = np.abs(own[:, -1] - own[:, :-1] @ np.linalg.lstsq(own[:, :-1], own[:, -1])[0])
     spread = np.linspace(0, len(own) - 1, ROWS // 2).astype(np.intp)
     return np.unique([*np.argsort(surprise)[-ROWS:], *np.argsort(ages)[-ROWS // 2 :], *spread])

@@ -5,25 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from loopfold._errors import LoopfoldError
 from loopfold.behavior._algebra import markov
 from loopfold.behavior._behavior import Behavior
 from loopfold.behavior._exact._assembly import assembled, operating_point
 from loopfold.behavior._exact._dead_time import scanned, waited, without
-from loopfold.behavior._exact._fit import Fit, moved
-from loopfold.behavior._exact._record import LONGEST, Record
+from loopfold.behavior._exact._disturbance import without_disturbance
+from loopfold.behavior._exact._fit import Fit
+from loopfold.behavior._exact._record import Record
+from loopfold.behavior._exact._richness import doubts, require_rich_input
 from loopfold.behavior._exact._structure import Simplifier
 from loopfold.behavior._exact._subspace import SHALLOW, search
 from loopfold.behavior._exact._survey import CLEAR, NOISY, Survey, onsets, survey
-from loopfold.behavior._hankel import ranks, window_rank
 from loopfold.behavior._prediction import fit_percent
 from loopfold.behavior._trajectory import Trajectory
 
 NEARLY = 1e-6
 """The error allowed in a long record: the program that made it may have lost this much to round-off."""
-
-DOUBT = 1e-5
-"""The relative change of gain, under a change of the last digits of the record, that draws a warning."""
 
 
 def explain(
@@ -84,7 +81,7 @@ def _candidates(record: Record, reach: int, delay: int) -> Iterator[tuple[Record
         return
     for delays in [*waited(record), *([glance.delays] if glance else [])]:
         if (candidate := without(record, delays)).shifts:
-            yield candidate, None
+            yield candidate, glance if candidate.shifts < SHALLOW else None
     yield record, glance
 
 
@@ -96,7 +93,7 @@ def _is_long(record: Record, reach: int) -> bool:
 def _with_more_dead_time(found: Fit) -> tuple[Fit, bool] | None:
     """Behind many lags, a dead time shows only in the fit, which has mimicked it with spurious modes."""
     record = found.shape.record
-    if found.order <= SHALLOW or record.inputs > 1:
+    if found.order <= SHALLOW or record.shifts >= SHALLOW or record.inputs > 1:
         return None
     noise = max(found.error, record.floor) / CLEAR
     more = without(record, onsets(markov(found.system, record.longest // 2), noise)).output_delays
@@ -107,7 +104,9 @@ def _with_more_dead_time(found: Fit) -> tuple[Fit, bool] | None:
     )
     other, deep = search(shifted, glance.lag if (glance := survey(shifted)) else 0)
     return (
-        (other, deep) if other.order < found.order and other.error <= Simplifier.of(found).allowed else None
+        (other, deep)
+        if other.order < 0.7 * found.order and other.error <= Simplifier.of(found).allowed
+        else None
     )
 
 
@@ -124,21 +123,30 @@ def _behavior(
     simplifier = Simplifier.of(found)
     simple = simplifier.simplest(found, delay)
     confirmed = simple.shape.spare > 0 or _starts_at_rest(found, simplifier)
-    system, delay, lag = assembled(simple)
+    core, disturbed = without_disturbance(simple)
+    system, delay, lag = assembled(core)
     if not confirmed and (simple.shape.record.affine or lag != reach or simple.shape.spare < 0):
         return None
-    _require_rich_input(experiments, found, system.order, lag)
+    barely = require_rich_input(found, lag, simple.shape.record.affine)
     u = np.vstack([each.u for each in experiments])
     away = offset and bool(((u.min(axis=0) > 0) | (u.max(axis=0) < 0)).any())
-    point = operating_point(simple, away_from_zero=away and not _starts_at_rest(found, simplifier))
+    point = operating_point(core, away_from_zero=away and not _starts_at_rest(found, simplifier))
     fit = 100.0
-    if len(u) > sum(len(run.u) for run in found.shape.record.experiments):
+    if disturbed or len(u) > sum(len(run.u) for run in found.shape.record.experiments):
         fit = fit_percent(system, experiments, point)
-        if not fit > 100 * (1 - CLEAR * _acceptable(found)):
+        if not disturbed and not fit > 100 * (1 - CLEAR * _acceptable(found)):
             return None
-    doubts = _doubts(simple) if confirmed else (_unconfirmed(system.order),)
+    warnings = disturbed + (barely or doubts(simple) if confirmed else (_unconfirmed(system.order),))
     return Behavior(
-        system, system.order, delay, lag, "subspace" if deep else "hankel", True, fit, point, doubts
+        system,
+        system.order,
+        delay,
+        lag,
+        "subspace" if deep else "hankel",
+        not disturbed,
+        fit,
+        point,
+        warnings,
     )
 
 
@@ -146,48 +154,6 @@ def _starts_at_rest(found: Fit, simplifier: Simplifier) -> bool:
     record = replace(found.shape.record, affine=False)
     return (
         found.order > 0 and simplifier.attempt(replace(found.shape, record=record, at_rest=True)) is not None
-    )
-
-
-def _require_rich_input(experiments: tuple[Trajectory, ...], found: Fit, order: int, lag: int) -> None:
-    """Refuse a fit that is one of many.
-
-    The paper's rank condition settles this at low order. At high order its matrix loses rank to round-off
-    whatever the input, so an input of enough rank and a regression of full rank settle it too.
-    """
-    record = found.shape.record
-    noise = CLEAR * max(found.error, record.resolution)
-    runs = tuple(Trajectory(run.u, run.y) for run in record.runs)
-    condition = ranks(runs, found.order, min(found.order, lag), noise)
-    if condition.found >= condition.needed and found.clarity > noise:
-        return
-    depth = min(record.longest // 2, max(4 * condition.needed, LONGEST // 100)) or 1
-    if found.clarity > noise and window_rank([run.u for run in runs], depth, noise) >= condition.needed:
-        return
-    stated = ranks(experiments, order, lag, noise)
-    raise LoopfoldError(str(replace(stated, found=min(stated.found, stated.needed - 1))))
-
-
-def _doubts(found: Fit) -> tuple[str, ...]:
-    """Fit again with the last digits changed, and see whether the answer stands."""
-    record = found.shape.record
-    size = max(found.error, record.resolution / 2)
-    if not found.order or (found.shape.spare > 100 * found.shape.unknowns and size < DOUBT**2):
-        return ()
-    random, radians = np.random.default_rng(0), np.geomspace(1e-4, 3, 12)
-    gains, change = found.system.frequency_response(radians), 0.0
-    for _ in range(3):
-        runs = tuple(
-            run._replace(y=run.y + size * random.normal(size=run.y.shape)) for run in record.experiments
-        )
-        other = moved(replace(found.shape, record=replace(record, experiments=runs), integrators=0), size)
-        change = max(change, np.abs(other.system.frequency_response(radians) - gains).max())
-    change /= max(np.abs(gains).max(), size)
-    if not change > DOUBT:
-        return ()
-    return (
-        f"the record is too short for its digits to fix the system: its gain is "
-        f"uncertain by {100 * min(change, 0.99):.2g}% or more. Record for longer, or keep more digits.",
     )
 
 

@@ -88,7 +88,7 @@ def polish(shape: Shape, *, rebase: bool = False) -> Fit:
     best = latest = fit(shape)
     setbacks = 0
     for _ in range(STEPS if len(shape.A) > shape.integrators else 0):
-        if best.error < 4 * EPSILON or not np.isfinite(latest.error):
+        if best.error < max(4 * EPSILON, shape.record.round_off / 5) or not np.isfinite(latest.error):
             break
         try:
             latest = moved(normalized(latest.shape) if rebase else latest.shape, latest.error)
@@ -168,7 +168,7 @@ class _Regression:
         return solution / sizes, float(error), float(clarity)
 
     def _equations(self, run: Run, fed_back: Mask) -> tuple[Array, Array]:
-        """One run's regressors beside its target, compressed and rid of its initial state; and their sizes."""
+        """One run's regressors beside its target, compressed and rid of its initial state; their sizes."""
         columns = [self._sensitivities(run.u)[:, :, self.shape.free]]
         if self.record.affine:
             columns.append(self._sensitivities(np.ones((len(run.u), 1)))[..., 0] @ self.offsets)

@@ -1,5 +1,6 @@
 """A record made ready for rank decisions: free of units, of bounded length, and with a known round-off."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -64,9 +65,13 @@ class Record:
         return len(self.y_scale)
 
     @property
+    def round_off(self) -> float:
+        return ROUND_OFF * math.sqrt(max(len(run.u) for run in self.experiments))
+
+    @property
     def floor(self) -> float:
         """No fit can be told from another below this error."""
-        return max(ROUND_OFF * len(self.experiments[0].u) ** 0.5, 3 * self.resolution)
+        return max(self.round_off, 3 * self.resolution)
 
     @cached_property
     def means(self) -> tuple[Array, Array]:

@@ -11,7 +11,6 @@ import numpy as np
 from loopfold._arrays import Array
 from loopfold.behavior._algebra import markov
 from loopfold.behavior._exact._fit import Fit, Shape, fit, polish
-from loopfold.behavior._exact._record import ROUND_OFF
 from loopfold.behavior._exact._subspace import WORTHWHILE
 
 WORTH_TRYING = 1e4
@@ -31,7 +30,7 @@ class Simplifier:
     @classmethod
     def of(cls, found: Fit) -> "Simplifier":
         # A form with exact zeros is less well conditioned than the one that the search ends in.
-        arithmetic = 3 * WORTHWHILE * ROUND_OFF * found.shape.record.longest**0.5
+        arithmetic = 3 * WORTHWHILE * found.shape.record.round_off
         return cls(max(WORTHWHILE * found.error, found.shape.record.floor, arithmetic))
 
     def simplest(self, found: Fit, least_delay: int) -> Fit:
@@ -62,7 +61,7 @@ class Simplifier:
                 trial = polish(trial.shape)
             return trial if trial.error <= self.allowed else None
 
-        most = min(record.output_delays[0], found.order) if record.outputs == 1 else 0
+        most = min(record.output_delays[0], 2 * found.order) if record.outputs == 1 else 0
         return (most and shorter(1) and _furthest(shorter, most)) or found
 
     def _without_feedthrough(self, found: Fit) -> Fit:
@@ -113,7 +112,7 @@ class Simplifier:
 
 
 def _furthest(trial: Callable[[int], Fit | None], most: int) -> Fit | None:
-    """The trial of the greatest count, up to `most`, that succeeds. A count succeeds if a greater one does."""
+    """The trial of the greatest count, up to `most`, that succeeds. If one does, so do all below it."""
     best, low, high = None, 0, most + 1
     while high - low > 1:
         count = high - 1 if high >= most else (low + high) // 2
