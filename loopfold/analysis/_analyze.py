@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from loopfold.analysis._loop import Loops
 from loopfold.analysis._margins import NIL, Margins, margins
 from loopfold.analysis._stability import Mode, lasting_modes
 from loopfold.analysis._transfer import Transfer, transfer
+from loopfold.blocks._arithmetic import Gain
+from loopfold.blocks._nonlinear import Quantizer
 from loopfold.graph._diagram import Diagram, flatten
 from loopfold.graph._flat import Flat
 from loopfold.solvers._block_model import block_model
@@ -76,15 +79,20 @@ def analyze(
     outputs: Names | None = None,
     *,
     loop: Names | None = None,
-    time: float = 0.0,
+    time: float | None = None,
     parameters: Mapping[str, float] | None = None,
 ) -> Analysis:
     """Judge the stability of `diagram`, the response of `outputs` to `inputs`, and the margins at `loop`.
 
     Each of the three is a signal or a list of them, and is chosen from the wiring if left out. A nonlinear
-    diagram is run to `time`, with its Inputs at zero, and linearised there.
+    diagram is run to `time`, with its Inputs at zero, and linearised there. Left out, that is 0; or the end
+    of the run, if a limit holds the loop open at 0.
     """
     flat = flatten(diagram, parameters)
+    nonlinear = tuple(
+        path for path, each in flat.blocks.items() if each.ports and not block_model(flat, path)
+    )
+    flat = _without_quantizers(flat)
     loops = Loops(flat)
     with located(flat.label):
         targets = _modest(flat, outputs, "the output", measurement(flat))
@@ -94,14 +102,12 @@ def analyze(
     if (inputs is not None and not targets) or (outputs is not None and not sources):
         raise LoopfoldError("nothing in the diagram suggests the other end of the response. Name both.")
 
-    nonlinear = tuple(
-        path for path, each in flat.blocks.items() if each.ports and not block_model(flat, path)
-    )
+    if time is None:
+        time = _telling_time(flat, loops, cut) if nonlinear and cut else 0.0
     model = differentiate(flat, sources, targets, time=time)
     modes, radius = lasting_modes(flat, model)
-    between = (
-        transfer(model, elements(flat, sources), elements(flat, targets)) if sources and targets else None
-    )
+    ends = elements(flat, sources), elements(flat, targets)
+    between = transfer(model, *ends, stable=not modes) if sources and targets else None
     gain = loops.gain(cut, time) if cut else None
     doubts = schedule(flat).warnings()
     if gain and _is_nil(gain):
@@ -124,6 +130,25 @@ def analyze(
         margins=margins(gain.system, gain.dt) if gain else None,
         warnings=tuple(doubts),
     )
+
+
+def _without_quantizers(flat: Flat) -> Flat:
+    """A staircase is flat wherever it stands, but passes on any signal that is larger than its steps."""
+    lines = {
+        path: replace(placed, block=Gain(placed.block.in_, gain=[1.0] * flat.widths[path]))
+        for path, placed in flat.blocks.items()
+        if isinstance(placed.block, Quantizer)
+    }
+    return replace(flat, blocks={**flat.blocks, **lines})
+
+
+def _telling_time(flat: Flat, loops: Loops, cut: Sequence[str]) -> float:
+    """A step at time 0 often saturates the loop just then, which says nothing of how it works."""
+    if flat.duration and _is_nil(loops.gain(cut, 0.0)):
+        with suppress(LoopfoldError):
+            if not _is_nil(loops.gain(cut, flat.duration)):
+                return flat.duration
+    return 0.0
 
 
 def _modest(flat: Flat, given: Names | None, what: str, default: list[str]) -> list[str]:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, fields
 from typing import TYPE_CHECKING, Any
 
@@ -95,10 +96,11 @@ def _stability(analysis: Analysis) -> Iterator[Row]:
         yield "verdict", "NOT STABLE: a pole lies on the unit circle"
     else:
         yield "verdict", "UNSTABLE"
-    for mode in analysis.modes[:_MOST_LISTED]:
-        yield "mode", _mode(mode, analysis)
-    if len(analysis.modes) > _MOST_LISTED:
-        yield "mode", f"and {len(analysis.modes) - _MOST_LISTED:,} more"
+    modes = _counted(_mode(mode, analysis) for mode in analysis.modes)
+    for text in modes[:_MOST_LISTED]:
+        yield "mode", text
+    if len(modes) > _MOST_LISTED:
+        yield "mode", f"and {len(modes) - _MOST_LISTED:,} more"
     yield "sample period", f"{analysis.dt:g} s"
     if analysis.nonlinear:
         yield "linearised", f"{listing(analysis.nonlinear)} at t = {analysis.time:g} s"
@@ -157,12 +159,13 @@ def _margins(analysis: Analysis, margins: Margins) -> Iterator[Row]:
 def _roots(roots: Complex | None) -> str:
     if roots is None:
         return "not found: the system has too many states"
-    texts = [_root(complex(root)) for root in roots if root.imag >= 0]
-    counted = [
-        text if texts.count(text) == 1 else f"{text} (×{texts.count(text)})" for text in dict.fromkeys(texts)
-    ]
+    counted = _counted(_root(complex(root)) for root in roots if root.imag >= 0)
     rest = f" and {len(counted) - _MOST_LISTED:,} more" if len(counted) > _MOST_LISTED else ""
     return ", ".join(counted[:_MOST_LISTED]) + rest or "none"
+
+
+def _counted(texts: Iterable[str]) -> list[str]:
+    return [text if count == 1 else f"{text} (×{count})" for text, count in Counter(texts).items()]
 
 
 def _root(root: complex) -> str:

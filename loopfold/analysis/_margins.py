@@ -196,4 +196,6 @@ def _peak_sensitivity(response: Response) -> tuple[float, float]:
         best, rows = values.argmax(axis=1), np.arange(len(peaks))
         low, high = tried[rows, np.maximum(best - 1, 0)], tried[rows, np.minimum(best + 1, 8)]
     peak = float(values.max())
-    return peak if peak < 1 / NIL else math.inf, float(tried.flat[values.argmax()])
+    where = float(tried.flat[values.argmax()])
+    at_rest = sensitivity(gains[:1])[0] >= peak * (1 - NIL)
+    return peak if peak < 1 / NIL else math.inf, 0.0 if at_rest else where

@@ -1,5 +1,7 @@
 """What the exact zeros in a system's matrices tell, free of round-off."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,6 +9,9 @@ from loopfold._arrays import Array
 from loopfold.behavior._system import Complex, LinearSystem
 
 Indices = NDArray[np.intp]
+
+_WORTH_KEEPING = 200
+"""A loop with this many states, as a long dead time gives it, has its poles found only once."""
 
 
 def connected(system: LinearSystem) -> LinearSystem:
@@ -55,6 +60,15 @@ def eigenvalues(A: Array) -> Complex:
 
 
 def group_eigenvalues(A: Array) -> Complex:
+    return _kept(A.tobytes(), len(A)).copy() if len(A) >= _WORTH_KEEPING else _centred(A)
+
+
+@lru_cache(maxsize=2)
+def _kept(matrix: bytes, order: int) -> Complex:
+    return _centred(np.frombuffer(matrix).reshape(order, order))
+
+
+def _centred(A: Array) -> Complex:
     # A finely sampled system is nearly the identity, and only what is left of it can be balanced.
     centre = float(np.median(np.diag(A)))
     return np.linalg.eigvals(A - centre * np.eye(len(A))).astype(np.complex128) + centre

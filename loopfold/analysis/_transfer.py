@@ -51,7 +51,7 @@ class Transfer:
     """Shaped (times, outputs, inputs)."""
 
 
-def transfer(model: Linearization, inputs: list[str], outputs: list[str]) -> Transfer:
+def transfer(model: Linearization, inputs: list[str], outputs: list[str], *, stable: bool) -> Transfer:
     system = connected(model.system)
     roots = minimal_roots(system)
     poles = eigenvalues(system.A) if roots is None else roots[0]
@@ -59,7 +59,7 @@ def transfer(model: Linearization, inputs: list[str], outputs: list[str]) -> Tra
     gains = np.zeros(system.D.shape)
     paths = {index: element(system, *index) for index in np.ndindex(gains.shape)}
     for index, path in paths.items():
-        gains[index] = path.dc_gain()[0, 0]
+        gains[index] = (_settled_gain(path) if stable else path.dc_gain())[0, 0]
     k, y = _step_response(paths, gains.shape, samples)
     if np.abs(poles).max(initial=0) < 1 - ON_THE_CIRCLE and not _settles(y, gains).all():
         k, y = _step_response(paths, gains.shape, 2 * samples)
@@ -74,6 +74,12 @@ def transfer(model: Linearization, inputs: list[str], outputs: list[str]) -> Tra
     )
     listed, zeros = roots or (None, None)
     return Transfer(tuple(inputs), tuple(outputs), model, listed, zeros, gains, steps, t, y)
+
+
+def _settled_gain(path: LinearSystem) -> Array:
+    """With no pole at 1 there is no limit to take, which saves much time behind a long dead time."""
+    gain: Array = path.C @ np.linalg.solve(np.eye(path.order) - path.A, path.B) + path.D
+    return gain
 
 
 def _horizon(poles: Complex, order: int) -> int:

@@ -18,7 +18,7 @@ from loopfold.solvers._roles import Names, named, stacked
 from loopfold.solvers._step_metrics import BAND, StepMetrics, step_metrics
 
 _QUIET = 0.1
-"""A response can be judged against its last value only if it has settled for this share of the time."""
+"""A response that enters its band within this last share of the time may only be passing through."""
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,9 @@ def _following(t: Array, y: Array, r: Array, jumps: NDArray[np.intp]) -> StepMet
     if start + 1 in changes:  # a ramp or a wave, and no step
         return StepMetrics()
     window = _until_next(start, np.concatenate([changes, jumps]))
-    return step_metrics(t[window], y[window], initial=r[0] if start else y[0], final=r[start])
+    step = step_metrics(t[window], y[window], initial=r[0] if start else y[0], final=r[start])
+    swings = step.overshoot > 100 * BAND and not _rests(step, t[window])
+    return replace(step, settling_time=math.inf) if swings else step
 
 
 def _moving(t: Array, y: Array, jumps: NDArray[np.intp]) -> StepMetrics:
@@ -110,8 +112,11 @@ def _moving(t: Array, y: Array, jumps: NDArray[np.intp]) -> StepMetrics:
     if abs(y[-1] - initial) <= BAND * np.abs(y - initial).max():
         return StepMetrics()
     step = step_metrics(t, y, initial=initial)
-    rests = step.settling_time <= (1 - _QUIET) * (t[-1] - t[0])
-    return step if rests else StepMetrics(settling_time=math.inf)
+    return step if _rests(step, t) else StepMetrics(settling_time=math.inf)
+
+
+def _rests(step: StepMetrics, t: Array) -> bool:
+    return bool(step.settling_time <= (1 - _QUIET) * (t[-1] - t[0]))
 
 
 def _until_next(start: int, jumps: NDArray[np.intp]) -> slice:

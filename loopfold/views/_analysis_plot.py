@@ -6,28 +6,23 @@ import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from loopfold._arrays import Array
 from loopfold._files import StrPath
 from loopfold.analysis._analyze import Analysis
-from loopfold.analysis._frequency import Response, strides
+from loopfold.analysis._frequency import Response
 from loopfold.analysis._margins import NIL, Margins, one_open, sensitivity
 from loopfold.analysis._transfer import Transfer
 from loopfold.behavior._system import Complex
 from loopfold.solvers._linearize import Linearization
+from loopfold.views._bode import curve, draw_bode, frame_bode, lowest_frequency
 from loopfold.views._figures import COLOURS, MUTED, new_figure, render, save_figure, style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure, SubFigure
 
-_STRIDE = 0.1
 _MOST_POINTS = 4_000
 _MOST_LABELS = 9
-_DECIBELS_SHOWN = 120
-_DEGREES_SHOWN = 720
-_DECADES_BELOW = 1.5
 _GUIDE: dict[str, Any] = {"color": MUTED, "linewidth": 0.8, "linestyle": "--"}
 _CIRCLE = np.exp(1j * np.linspace(0, 2 * np.pi, 721))
 
@@ -95,58 +90,17 @@ def _step(axes: Axes, between: Transfer) -> None:
         axes.axhline(gain, **_GUIDE)
     axes.set_xlabel("time (s)")
     axes.margins(x=0)
+    axes.locator_params(axis="x", nbins=6)
     _title(axes, f"Step response, {_ends(between)}")
-
-
-def _lowest(roots: Complex, *radians: float) -> float:
-    """A frequency well below all that happens, integrators apart."""
-    corners = np.concatenate([np.abs(np.log(roots[roots != 0])), radians])
-    return float(corners[corners > 100 * NIL].min(initial=1) / 10**_DECADES_BELOW)
-
-
-def _curve(response: Response, lowest: float) -> tuple[Array, Complex]:
-    """Frequencies and gains, with a column for each path. What is only round-off is left blank."""
-
-    def coarse(gains: Complex) -> NDArray[np.bool_]:
-        size = np.abs(gains)
-        return np.asarray(((strides(gains) > _STRIDE) & (size[1:] > NIL * size.max())).any(axis=(1, 2)))
-
-    w, gains = response.traced(coarse, lowest)
-    gains = gains.reshape(len(w), -1)
-    return w, np.where(np.abs(gains) > NIL * np.abs(gains).max(), gains, np.nan)
-
-
-def _bode(magnitude: Axes, phase: Axes, frequencies: Array, gains: Complex, label: str) -> None:
-    known = np.isfinite(gains)
-    degrees = np.full(len(gains), np.nan)
-    degrees[known] = np.degrees(np.unwrap(np.angle(gains[known])))
-    # A curve that starts on or above the negative axis has lagged to there, as behind two integrators.
-    degrees -= 360 * (degrees[known][:1] > 135).any()
-    magnitude.semilogx(frequencies, 20 * np.log10(np.abs(gains)), label=label)
-    phase.semilogx(frequencies, degrees)
-
-
-def _frame_bode(magnitude: Axes, phase: Axes, frequencies: Array) -> None:
-    from matplotlib.ticker import MaxNLocator
-
-    for axes, span in ((magnitude, _DECIBELS_SHOWN), (phase, _DEGREES_SHOWN)):
-        top, bottom = axes.dataLim.y1, axes.dataLim.y0
-        if np.isfinite(top):
-            bottom = max(bottom, top - span)
-            room = max(0.06 * (top - bottom), 1)
-            axes.set_ylim(bottom - room, top + room)
-    phase.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 1.8, 3, 4.5, 9, 10]))
-    phase.set(xlabel="frequency (rad/s)", ylabel="phase (°)", xlim=frequencies[[0, -1]])
-    magnitude.set_ylabel("gain (dB)")
 
 
 def _transfer_bode(magnitude: Axes, phase: Axes, between: Transfer) -> None:
     response = Response(between.model.system)
     known = [roots for roots in (between.poles, between.zeros) if roots is not None]
-    w, gains = _curve(response, _lowest(np.concatenate(known) if known else response.poles))
+    w, gains = curve(response, lowest_frequency(np.concatenate(known) if known else response.poles))
     for column in gains.T:
-        _bode(magnitude, phase, w / between.model.dt, column, "")
-    _frame_bode(magnitude, phase, w / between.model.dt)
+        draw_bode(magnitude, phase, w / between.model.dt, column, "")
+    frame_bode(magnitude, phase, w / between.model.dt)
     _title(magnitude, f"Bode, {_ends(between)}")
 
 
@@ -183,27 +137,28 @@ def _loop(
 ) -> None:
     whole = Response(gain.system)
     crossovers = [each for each in (margins.gain_crossover, margins.phase_crossover) if each]
-    lowest = _lowest(
+    lowest = lowest_frequency(
         np.empty(0, complex) if margins.gain_crossover else whole.poles, *np.multiply(crossovers, gain.dt / 3)
     )
     for channel, name in enumerate(names):
-        w, gains = _curve(Response(one_open(gain.system, channel)), lowest)
-        _bode(magnitude, phase, w / gain.dt, gains[:, 0], name)
+        w, gains = curve(Response(one_open(gain.system, channel)), lowest, floor=NIL)
+        draw_bode(magnitude, phase, w / gain.dt, gains[:, 0], name)
         (line,) = plane.plot(gains.real, gains.imag, label=name)
         plane.plot(gains.real, -gains.imag, color=line.get_color(), linewidth=0.8, alpha=0.4)
     magnitude.axhline(0, **_GUIDE)
     phase.axhline(-180, **_GUIDE)
-    _frame_bode(magnitude, phase, w / gain.dt)
+    frame_bode(magnitude, phase, w / gain.dt)
     for frequency in crossovers:
         for axes in (magnitude, phase):
             axes.axvline(frequency, color=MUTED, linewidth=0.8, linestyle=":")
-    figures = f"gain margin {margins.gain_margin:.3g}, phase margin {margins.phase_margin:.3g}°"
+    figures = f"gain margin {margins.gain_margin:.4g}, phase margin {margins.phase_margin:.3g}°"
     _title(magnitude, f"Loop gain at {_short(names)}\n{figures.replace('inf°', 'inf').replace('inf', '∞')}")
     _frame_nyquist(plane, margins)
 
-    w = np.union1d(_curve(whole, lowest)[0], [max(lowest, margins.peak_frequency * gain.dt)])
+    w = np.union1d(curve(whole, lowest, floor=NIL)[0], [max(lowest, margins.peak_frequency * gain.dt)])
     peak.semilogx(w / gain.dt, sensitivity(whole(w)).clip(max=1 / NIL))
     peak.axhline(1, **_GUIDE)
+    peak.margins(y=0.08)
     peak.set(xlabel="frequency (rad/s)", ylabel="gain", xlim=w[[0, -1]] / gain.dt, ylim=(0, None))
     _title(peak, f"Sensitivity, peak {margins.peak_sensitivity:.3g}")
 

@@ -89,6 +89,7 @@ def _histogram(axes: Axes, values: Array) -> None:
     flat = len(finite) and np.ptp(finite) <= 1e-9 * np.abs(finite).max()
     axes.hist(finite[:1].repeat(len(finite)) if flat else finite, min(40, 5 + math.isqrt(len(finite))))
     axes.set_ylabel("runs")
+    axes.locator_params(axis="x", nbins=5)
     if unsettled := int(np.isinf(values).sum()):
         axes.set_xlabel(f"{unsettled:,} more do not settle")
 

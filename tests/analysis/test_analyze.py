@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pytest import approx
 
 import loopfold as lf
 from tests.building import block, diagram
@@ -31,10 +30,10 @@ def test_the_papers_loop_is_its_filter(cases, name):
     found = lf.analyze(lf.load(cases / f"{name}.json"), parameters={"tau": 0.25})
     assert found.stable
     assert (found.transfer.inputs, found.transfer.outputs, found.loop) == (("r",), ("y",), ("y",))
-    assert found.transfer.poles == approx([1 - 0.01 / 0.25])
+    assert found.transfer.poles == pytest.approx([1 - 0.01 / 0.25])
     assert len(found.transfer.zeros) == 0
-    assert found.transfer.dc_gain == approx(1)
-    assert found.margins.gain_margin == approx(2 * 0.25 / 0.01)
+    assert found.transfer.dc_gain == pytest.approx(1)
+    assert found.margins.gain_margin == pytest.approx(2 * 0.25 / 0.01)
     assert found.warnings == ()
 
 
@@ -53,11 +52,13 @@ def test_the_response_is_that_of_python_control(seed):
     plant = control.c2d(control.tf([1], den), 0.1) * control.tf([1], [1, 0, 0], 0.1)
     closed = control.feedback(plant * control.tf([kp, 0.1 * ki - kp], [1, -1], 0.1))
     found = lf.analyze(built).transfer
-    assert ordered(found.poles) == approx(ordered(closed.poles()), abs=1e-6)
-    assert ordered(found.zeros) == approx(ordered(closed.zeros()), abs=1e-6)
-    assert found.step_response[:, 0, 0] == approx(control.step_response(closed, found.t).outputs, abs=1e-8)
+    assert ordered(found.poles) == pytest.approx(ordered(closed.poles()), abs=1e-6)
+    assert ordered(found.zeros) == pytest.approx(ordered(closed.zeros()), abs=1e-6)
+    assert found.step_response[:, 0, 0] == pytest.approx(
+        control.step_response(closed, found.t).outputs, abs=1e-8
+    )
     info, step = control.step_info(closed, found.t), found.steps[0][0]
-    assert (step.overshoot, step.rise_time, step.settling_time) == approx(
+    assert (step.overshoot, step.rise_time, step.settling_time) == pytest.approx(
         (info["Overshoot"], info["RiseTime"], info["SettlingTime"]), abs=1e-5
     )
 
@@ -72,10 +73,10 @@ def test_the_response_is_that_of_python_control(seed):
 )
 def test_a_cancelled_unstable_mode_is_reported(controller, plant):
     found = lf.analyze(loop(controller, plant))
-    assert found.transfer.poles == approx([0.5])
+    assert found.transfer.poles == pytest.approx([0.5])
     assert not found.stable
     (mode,) = found.modes
-    assert (mode.pole, set(mode.blocks), mode.marginal) == (approx(1.2), {"u", "y"}, False)
+    assert (mode.pole, set(mode.blocks), mode.marginal) == (pytest.approx(1.2), {"u", "y"}, False)
     assert "UNSTABLE" in str(found)
     assert "hidden from the response" in str(found)
     assert "no measure of safety" in str(found)
@@ -91,8 +92,8 @@ def test_imc_cannot_stabilise_an_unstable_plant():
     }
     found = lf.analyze(diagram(blocks))
     assert not found.stable
-    assert found.spectral_radius == approx(1.05)
-    assert found.transfer.poles == approx([0.5])
+    assert found.spectral_radius == pytest.approx(1.05)
+    assert found.transfer.poles == pytest.approx([0.5])
 
 
 def test_an_integrator_is_not_stable_and_has_no_dc_gain():
@@ -112,8 +113,8 @@ def test_a_nonlinear_plant_is_linearised_where_it_stands():
     for time, level in ((0, 1), (200, 9)):
         found = lf.analyze(built, time=time)
         assert found.nonlinear == ("y",)
-        assert found.transfer.dc_gain == approx(2 * np.sqrt(level))
-        assert found.transfer.poles == approx([np.exp(-0.1 / (2 * np.sqrt(level)))])
+        assert found.transfer.dc_gain == pytest.approx(2 * np.sqrt(level))
+        assert found.transfer.poles == pytest.approx([np.exp(-0.1 / (2 * np.sqrt(level)))])
 
 
 def test_a_saturated_loop_is_said_to_be_open():
@@ -121,13 +122,27 @@ def test_a_saturated_loop_is_said_to_be_open():
     assert "saturated" in lf.analyze(built, time=5).warnings[0]
 
 
+def test_a_loop_that_starts_saturated_is_judged_where_it_ends():
+    plant = z("u", [0.1], [1, -0.9], "Plant")
+    free, limited = (loop(block("PID", "e", kp=4, ki=2, **keys), plant) for keys in ({}, {"upper": 2}))
+    found = lf.analyze(lf.Diagram.from_dict(limited.to_dict() | {"duration": 30}))
+    assert (found.stable, found.time, found.warnings) == (True, 30, ())
+    assert found.margins == lf.analyze(free).margins
+
+
+def test_a_quantizer_counts_as_a_gain_of_one():
+    plant = z("u", [0.1], [1, -1], "Plant")
+    found = lf.analyze(loop(block("Quantizer", "e", interval=0.01), plant))
+    assert (found.stable, found.nonlinear, found.margins.gain_margin) == (True, ("u",), pytest.approx(20))
+
+
 def test_a_vector_response_has_a_gain_for_each_path():
     plant = block("Plant", "r", A=np.diag([0.5, 0.8]), B=[[1, 2], [0, 1]], C=np.eye(2), domain="z")
     found = lf.analyze(
         diagram({"r": block("Step", value=[1, 1], time=[0, 1]), "y": plant, "d": block("Step")})
     )
-    assert found.transfer.dc_gain == approx(np.array([[2, 4], [0, 5]]))
-    assert found.transfer.poles == approx([0.8, 0.5])
+    assert found.transfer.dc_gain == pytest.approx(np.array([[2, 4], [0, 5]]))
+    assert found.transfer.poles == pytest.approx([0.8, 0.5])
 
 
 @pytest.mark.parametrize("samples", [3, 30, 300])
@@ -142,7 +157,7 @@ def test_a_dead_time_that_imc_cancels_leaves_no_ring_of_poles(samples):
     }
     found = lf.analyze(diagram(blocks))
     assert found.stable
-    assert found.transfer.poles == approx([0.8, *[0] * samples], abs=1e-6)
+    assert found.transfer.poles == pytest.approx([0.8, *[0] * samples], abs=1e-6)
     assert len(found.transfer.zeros) == 0
 
 

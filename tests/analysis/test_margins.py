@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pytest import approx
 
 import loopfold as lf
 from loopfold.analysis._frequency import Response
@@ -30,7 +29,7 @@ def test_a_diagram_has_the_margins_that_python_control_finds(dt, dead_time, inte
     for seed in range(2):
         plant = random_loop([seed, dead_time, integrators], dt, integrators=integrators)
         found = lf.analyze(as_diagram(plant, dead_time, dt), loop="e")
-        assert figures(found.margins) == approx(by_python_control(plant, dead_time, dt), rel=1e-3)
+        assert figures(found.margins) == pytest.approx(by_python_control(plant, dead_time, dt), rel=1e-3)
         assert found.stable == (radius(series(delays([dead_time]), plant), 1) < 1)
 
 
@@ -41,11 +40,11 @@ def test_at_slow_sampling_its_polynomial_method_agrees_too(seed):
         model = control.tf(control.ss(loop.A, loop.B, loop.C, loop.D, 0.5))
         gain, phase, _, at_180, at_1, _ = control.stability_margins(model, method="poly")
     found = margins(loop, 0.5)
-    assert (found.gain_margin, found.phase_crossover) == approx((gain, at_180), rel=1e-5)
+    assert (found.gain_margin, found.phase_crossover) == pytest.approx((gain, at_180), rel=1e-5)
     # Its gain crossover is good to five digits, so ours is also put into its own transfer function.
-    assert (found.phase_margin, found.gain_crossover) == approx((phase, at_1), rel=1e-3)
+    assert (found.phase_margin, found.gain_crossover) == pytest.approx((phase, at_1), rel=1e-3)
     at_ours = model(np.exp(0.5j * found.gain_crossover))
-    assert at_ours == approx(-np.exp(1j * np.radians(found.phase_margin)), abs=1e-9)
+    assert at_ours == pytest.approx(-np.exp(1j * np.radians(found.phase_margin)), abs=1e-9)
 
 
 @settings(max_examples=25)
@@ -61,7 +60,7 @@ def test_resonant_and_unstable_loops_agree_with_a_scan(seed, dt, dead_time, inte
     plant = random_loop(seed, dt, 0, integrators, damping, unstable)
     found = margins(series(delays([dead_time]), plant), dt)
     gain, phase, peak = scanned(plant, dead_time)
-    assert (found.gain_margin, found.phase_margin) == approx((gain, phase), rel=1e-4)
+    assert (found.gain_margin, found.phase_margin) == pytest.approx((gain, phase), rel=1e-4)
     assert peak * (1 - 1e-6) <= found.peak_sensitivity <= peak * 1.05
 
 
@@ -78,11 +77,11 @@ def test_stability_ends_at_the_ends_of_the_gain_range(seed, dead_time, integrato
 def test_an_integrator_has_its_closed_forms():
     found = margins(in_z([0.1], [1, -1]), 0.5)
     crossover = 2 * np.arcsin(0.05)
-    assert (found.gain_margin, found.phase_crossover) == approx((20, np.pi / 0.5))
-    assert found.phase_margin == approx(90 - np.degrees(crossover / 2))
-    assert found.gain_crossover == approx(crossover / 0.5)
-    assert found.delay_margin == approx((np.pi / 2 - crossover / 2) / crossover * 0.5)
-    assert found.peak_sensitivity == approx(1 / 0.95)
+    assert (found.gain_margin, found.phase_crossover) == pytest.approx((20, np.pi / 0.5))
+    assert found.phase_margin == pytest.approx(90 - np.degrees(crossover / 2))
+    assert found.gain_crossover == pytest.approx(crossover / 0.5)
+    assert found.delay_margin == pytest.approx((np.pi / 2 - crossover / 2) / crossover * 0.5)
+    assert found.peak_sensitivity == pytest.approx(1 / 0.95)
 
 
 def test_one_sample_beyond_the_delay_margin_is_unstable():
@@ -98,12 +97,12 @@ def test_a_margin_that_nothing_limits_is_infinite():
 
 
 def test_an_unstable_plant_has_a_margin_downwards():
-    assert margins(in_z([0.3], [1, -1.2])).gain_range == approx((0.2 / 0.3, 2.2 / 0.3))
+    assert margins(in_z([0.3], [1, -1.2])).gain_range == pytest.approx((0.2 / 0.3, 2.2 / 0.3))
 
 
 def test_a_loop_at_its_limit_has_no_margin():
     found = margins(in_z([2], [1, -1]))
-    assert figures(found) == approx((1, 0, np.inf))
+    assert figures(found) == pytest.approx((1, 0, np.inf))
 
 
 def test_a_vector_loop_is_judged_element_by_element():
@@ -118,7 +117,7 @@ def test_a_vector_loop_is_judged_element_by_element():
     ]
     assert radii[0] < 1 < radii[1]
     differences = np.eye(2) + loop.frequency_response(np.linspace(0, np.pi, 2000))
-    assert found.peak_sensitivity == approx(
+    assert found.peak_sensitivity == pytest.approx(
         np.linalg.norm(np.linalg.inv(differences), 2, axis=(1, 2)).max(), rel=1e-5
     )
 
@@ -131,7 +130,7 @@ def test_both_ways_to_the_frequency_response_are_right(order):
         delays([3, 0]), LinearSystem(A, rng.random((order, 2)), rng.random((3, order)), rng.random((3, 2)))
     )
     radians = np.linspace(0.01, np.pi, 9)
-    assert Response(system)(radians) == approx(system.frequency_response(radians))
+    assert Response(system)(radians) == pytest.approx(system.frequency_response(radians))
 
 
 def test_a_slow_controller_is_judged_at_its_own_period():
@@ -144,4 +143,4 @@ def test_a_slow_controller_is_judged_at_its_own_period():
         }
         return lf.analyze(diagram(blocks, dt))
 
-    assert figures(loop(0.01, 10).margins) == approx(figures(loop(0.1, 1).margins))
+    assert figures(loop(0.01, 10).margins) == pytest.approx(figures(loop(0.1, 1).margins))

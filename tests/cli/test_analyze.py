@@ -1,6 +1,6 @@
 import json
 
-from pytest import approx
+import pytest
 
 from tests.building import block, diagram
 
@@ -16,8 +16,8 @@ def test_json_has_the_margins(cli, cases):
     status, out, err = cli("analyze", cases / "cbc.json", "--loop", "v", "--set", "tau=0.25", "--json")
     found = strictly(out)
     assert (status, err, found["stable"], found["loop"]) == (0, "", True, ["v"])
-    assert (found["gain_margin"], found["peak_sensitivity"]) == approx((50, 1 / 0.98))
-    assert found["phase_margin"] == approx(88.854, abs=1e-3)
+    assert (found["gain_margin"], found["peak_sensitivity"]) == pytest.approx((50, 1 / 0.98))
+    assert found["phase_margin"] == pytest.approx(88.854, abs=1e-3)
 
 
 def test_an_infinite_margin_is_null(cli, tmp_path):

@@ -47,6 +47,7 @@ def test_new_numbers_give_the_bits_of_a_new_machine(seed, redraw):
 
 def test_every_block_can_be_restarted(cases):
     keys = json.loads((cases / "every_block.json").read_text(encoding="utf-8"))
+    keys["blocks"]["function"]["in"]["y"] = "ramp"  # an algebraic loop is solved anew
     assert retuned(lf.Diagram.from_dict(keys, folder=cases), 0.6, 3)
 
 

@@ -5,7 +5,6 @@ import control
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from pytest import approx
 
 import loopfold as lf
 from loopfold.program._native import machine_code
@@ -38,18 +37,18 @@ def test_the_papers_loop_has_its_closed_forms(cases):
         "status",
         "message",
     ]
-    assert found["iae"] == approx(taus, rel=1e-4)
-    assert found["ise"] == approx(0.01 / (1 - pole**2), rel=1e-4)
-    assert found["settling_time"] == approx(np.ceil(np.log(0.02) / np.log(pole)) * 0.01)
+    assert found["iae"] == pytest.approx(taus, rel=1e-4)
+    assert found["ise"] == pytest.approx(0.01 / (1 - pole**2), rel=1e-4)
+    assert found["settling_time"] == pytest.approx(np.ceil(np.log(0.02) / np.log(pole)) * 0.01)
 
 
 def test_a_later_disturbance_is_no_overshoot(cases):
     built = lf.load(cases / "cbc.json")
     found, run = lf.sweep(built, {"tau": 0.5}), lf.simulate(built)
     assert run["y"].max() > 1.2
-    assert (found["overshoot"][0], found["settling_time"][0]) == approx((0, 1.94), abs=1e-6)
-    assert found["iae"] == approx(np.abs(run["r"] - run["y"]).sum() * 0.01)
-    assert found["peak_input"] == approx(np.abs(run["u"]).max())
+    assert (found["overshoot"][0], found["settling_time"][0]) == pytest.approx((0, 1.94), abs=1e-6)
+    assert found["iae"] == pytest.approx(np.abs(run["r"] - run["y"]).sum() * 0.01)
+    assert found["peak_input"] == pytest.approx(np.abs(run["u"]).max())
 
 
 def test_step_figures_are_those_of_python_control():
@@ -57,7 +56,7 @@ def test_step_figures_are_those_of_python_control():
     for k, overshoot, settling in zip(found["k"], found["overshoot"], found["settling_time"], strict=True):
         closed = control.feedback(k * control.c2d(control.tf([1], [1, 1, 0]), 0.1))
         info = control.step_info(closed, np.arange(390) * 0.1)
-        assert (overshoot, settling) == approx((info["Overshoot"], info["SettlingTime"]))
+        assert (overshoot, settling) == pytest.approx((info["Overshoot"], info["SettlingTime"]))
 
 
 def test_an_offset_never_settles_and_a_ramp_has_no_step_figures():
@@ -68,12 +67,16 @@ def test_an_offset_never_settles_and_a_ramp_has_no_step_figures():
     assert found["status"] == "ok"
 
 
+def test_a_swing_that_ends_inside_the_band_has_not_settled():
+    assert (lf.sweep(loop(), {"k": np.linspace(18, 20, 40)})["settling_time"] == np.inf).all()
+
+
 def test_without_a_reference_the_signal_is_the_error_and_its_end_the_target():
     plant = block("Plant", "push", num=[1], den=[1, "2*zeta", 1], domain="s")
     blocks = {"push": block("Step", time=2, value=-3), "x": plant}
     found = lf.sweep(diagram(blocks, 0.01, duration=60, parameters={"zeta": 1}), {"zeta": [0.5, 0.01]})
-    assert found["overshoot"][0] == approx(100 * np.exp(-np.pi / np.sqrt(3)), rel=1e-4)
-    assert found["iae"][0] == approx(3 * 57, rel=1e-3)
+    assert found["overshoot"][0] == pytest.approx(100 * np.exp(-np.pi / np.sqrt(3)), rel=1e-4)
+    assert found["iae"][0] == pytest.approx(3 * 57, rel=1e-3)
     assert found["settling_time"][1] == np.inf
     assert_array_equal(found["peak_input"], 3)
 
@@ -82,8 +85,8 @@ def test_each_element_of_a_vector_is_judged_on_its_own_step():
     blocks = {"r": block("Step", time=[1, 20], value=[1, -2]), "y": block("Filter", "r", tau=["k", "2*k"])}
     built = diagram(blocks, duration=60, parameters={"k": 1})
     found = lf.sweep(built, {"k": 1})
-    assert (found["iae[0]"][0], found["iae[1]"][0]) == approx((1, 4))
-    assert (found["settling_time[0]"][0], found["settling_time[1]"][0]) == approx((3.8, 7.7))
+    assert (found["iae[0]"][0], found["iae[1]"][0]) == pytest.approx((1, 4))
+    assert (found["settling_time[0]"][0], found["settling_time[1]"][0]) == pytest.approx((3.8, 7.7))
     assert lf.sweep(built, {"k": 1}, signal="y[1]")["iae"] == found["iae[1]"]
 
 
@@ -124,8 +127,8 @@ def test_a_grid_runs_in_order_and_each_seed_is_that_of_simulate():
 def test_inputs_are_fed_and_the_period_can_be_swept():
     keys = loop(r=block("Input")).to_dict() | {"dt": "0.1*a"}
     found = lf.sweep(lf.Diagram.from_dict(keys), {"a": [1, 0.1]}, inputs={"r": 2})
-    assert found["overshoot"][0] == approx(lf.sweep(loop(), {"k": 1})["overshoot"][0])
-    assert found["overshoot"][1] == approx(100 * np.exp(-np.pi / np.sqrt(3)), rel=0.02)
+    assert found["overshoot"][0] == pytest.approx(lf.sweep(loop(), {"k": 1})["overshoot"][0])
+    assert found["overshoot"][1] == pytest.approx(100 * np.exp(-np.pi / np.sqrt(3)), rel=0.02)
 
 
 def test_diverging_runs_are_marked_whether_or_not_they_overflow():
@@ -176,7 +179,7 @@ def test_the_table_reads_back_exactly(tmp_path):
 def test_a_parameter_may_have_the_name_of_a_figure():
     built = diagram({"y": block("Constant", value="iae")}, duration=0.9, parameters={"iae": 1})
     found = lf.sweep(built, {"iae": [2]}, signal="y")
-    assert (found["parameters.iae"], found["iae"]) == (2, approx(2))
+    assert (found["parameters.iae"], found["iae"]) == (2, pytest.approx(2))
 
 
 def test_seeds_without_noise_draw_one_warning():

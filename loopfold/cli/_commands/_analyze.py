@@ -17,7 +17,9 @@ def analyze(
     source: Annotated[str | None, signal_option("--from", "Add a small input to this signal.")] = None,
     target: Annotated[str | None, signal_option("--to", "Show the response of this signal.")] = None,
     loop: Annotated[str | None, signal_option("--loop", "Open the loop here, for its margins.")] = None,
-    time: Annotated[float, typer.Option(metavar="T", help="Linearise after running for this long.")] = 0.0,
+    time: Annotated[
+        float | None, typer.Option(metavar="T", help="Linearise after running this long.")
+    ] = None,
     settings: Settings = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     plot: Plot = None,
