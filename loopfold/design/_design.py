@@ -20,7 +20,7 @@ from loopfold.design._source import timed_log
 from loopfold.design._start import starting_point
 from loopfold.design._suitability import interaction_doubts, require_square_and_moving, require_suitable
 from loopfold.design._trial import Trial
-from loopfold.design._tuning import SLOWEST, Tuner
+from loopfold.design._tuning import tuned
 from loopfold.design._verdict import Design
 from loopfold.graph._diagram import Diagram
 from loopfold.logs._log import Log
@@ -76,9 +76,7 @@ def _designed(
     model, inverse = recording.behavior.system, recording.behavior.inverse(approximate=True)
 
     responses = Responses.of(evidence, model, inverse)
-    patience = SLOWEST if evidence.behavior.exact else min(len(evidence.measured), SLOWEST)
-    tuner = Tuner(responses, evidence.dt, waits=bool(model.D.any()), patience=patience)
-    lags = tuner.fastest() if tau is None else tuner.lags(tau)
+    lags, objections = tuned(responses, evidence, tau, waits=bool(model.D.any()))
     action = series(lags.system(model.outputs), inverse)
 
     data = data_entry(recording.trajectory, evidence, file)
@@ -104,7 +102,7 @@ def _designed(
             *evidence.behavior.warnings,
             *notes,
             *interaction_doubts(model),
-            *tuner.doubts(lags),
+            *objections,
         ),
         _file=file and file.resolve(),
         _evidence=evidence,

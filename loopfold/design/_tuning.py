@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from loopfold._errors import LoopfoldError
+from loopfold.design._evidence import Evidence
 from loopfold.design._filter import Lags
 from loopfold.design._robustness import DRIFT, Responses
 
@@ -25,46 +26,57 @@ ORDERS = range(1, 7)
 ORDER_PRICE = 1.5
 """One more lag must cut the noise gain by this factor, because it raises the peak sensitivity."""
 
-SLOWEST = 1e5
+SLOWEST = 100_000
 """Samples."""
 
 DIGITS = 3
 
 
+def tuned(
+    responses: Responses, evidence: Evidence, tau: tuple[float, ...] | None, *, waits: bool
+) -> tuple[Lags, list[str]]:
+    """The filter for `tau`, or else the fastest robust one; and a warning if it is not robust."""
+    tuner = _Tuner(responses, evidence.dt, waits)
+    # A loop that takes about as long as the log did would rest on what no one has seen.
+    patience = SLOWEST if evidence.behavior.exact else min(len(evidence.measured) // 2, SLOWEST)
+    fastest = tuner.fastest(patience)
+    if tau is None:
+        return fastest, []
+    lags = tuner.lags(tau)
+    found = "; ".join(tuner.objections(lags))
+    doubt = f"the given tau is not robust: {found}. Leave it out to get {fastest.tau[0]:g} s."
+    return lags, [doubt] if found else []
+
+
 @dataclass(frozen=True, eq=False)
-class Tuner:
+class _Tuner:
     responses: Responses
     dt: float
     waits: bool
-    patience: float
-    """The most samples that tau may take. A loop slower than its log was long rests on what no one saw."""
 
     def lags(self, tau: tuple[float, ...]) -> Lags:
         """The filter for `tau` with as many lags as pay their way."""
         filters = (Lags(tau, order, self.dt, self.waits) for order in ORDERS)
         return min(filters, key=lambda lags: self.responses.noise_gain(lags) * ORDER_PRICE**lags.order)
 
-    def fastest(self) -> Lags:
-        """The filter with the least tau, to three digits, that draws no objection."""
-        fast, slow = self.dt, self.dt
-        while any(self._objections(self.lags((slow,)))):
-            fast, slow = slow, _rounded(2 * slow)
-            if fast >= self.patience * self.dt:
+    def fastest(self, patience: int) -> Lags:
+        """The filter with the least tau, to three digits, that draws no objection.
+
+        `patience` is the most samples that tau may take.
+        """
+        fast, slow, slowest = self.dt, self.dt, patience * self.dt
+        while any(self.objections(self.lags((slow,)))):
+            if slow >= slowest:
                 raise LoopfoldError(
-                    f"the log explains too little: no tau up to {fast:g} s is robust to what it leaves "
+                    f"the log explains too little: no tau up to {slowest:g} s is robust to what it leaves "
                     "uncertain. Check the columns, and record longer and larger steps."
                 )
+            fast, slow = slow, min(_rounded(2 * slow), slowest)
         while fast < (middle := _rounded(math.sqrt(fast * slow))) < slow:
-            fast, slow = (middle, slow) if any(self._objections(self.lags((middle,)))) else (fast, middle)
+            fast, slow = (middle, slow) if any(self.objections(self.lags((middle,)))) else (fast, middle)
         return self.lags((slow,))
 
-    def doubts(self, lags: Lags) -> list[str]:
-        if not (found := list(self._objections(lags))):
-            return []
-        advice = f"Leave it out to get {self.fastest().tau[0]:g} s."
-        return [f"the given tau is not robust: {'; '.join(found)}. {advice}"]
-
-    def _objections(self, lags: Lags) -> Iterator[str]:
+    def objections(self, lags: Lags) -> Iterator[str]:
         """What is wrong with this filter. The cheapest tests come first."""
         if (gain := self.responses.noise_gain(lags)) > (allowed := self._allowed_noise_gain()):
             yield f"its noise gain is {gain:.3g}, where this log's noise allows {allowed:.3g}"
