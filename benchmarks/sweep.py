@@ -45,9 +45,7 @@ def main() -> None:
     looped = [np.abs(result["r"] - result["y"]).sum() * diagram.dt for result in results]
     sweeping, looping = middle - start, time.process_time() - middle
     assert np.array_equal(swept, looped)
-    print(
-        f"{sweeping / RUNS * 1e3:.2f} ms of CPU for each run; a loop over simulate takes {looping / sweeping:.1f} ×"
-    )
+    print(f"{sweeping / RUNS * 1e3:.2f} ms of CPU a run; a loop of simulate takes {looping / sweeping:.1f} ×")
 
 
 if __name__ == "__main__":

@@ -135,7 +135,9 @@ def analyze(
 def _without_quantizers(flat: Flat) -> Flat:
     """A staircase is flat wherever it stands, but passes on any signal that is larger than its steps."""
     lines = {
-        path: replace(placed, block=Gain(placed.block.in_, gain=[1.0] * flat.widths[path]))
+        path: replace(
+            placed, block=Gain._validated({"in": placed.block.in_, "gain": [1.0] * flat.widths[path]}, None)
+        )
         for path, placed in flat.blocks.items()
         if isinstance(placed.block, Quantizer)
     }

@@ -24,7 +24,7 @@ _BATCHES_PER_CORE = 12
 _BATCHES_FOR_AN_EXECUTOR = 200
 """An executor does not tell how many workers it has."""
 
-_MOST_IN_BATCH = 2_000
+_MOST_IN_BATCH = 250
 
 
 def sweep(
