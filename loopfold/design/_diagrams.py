@@ -134,7 +134,8 @@ def _controller(
         "name": "controller",
         "description": f"Internal behaviour control of {', '.join(log.output_names)} (y, with the set point "
         f"r) by {', '.join(log.input_names)} (u), in the log's own units. It starts at u0, which holds y at "
-        f"{', '.join(f'{value:.6g}' for value in point.y)}. To take over elsewhere, set u0 to the input in use.",
+        f"{', '.join(f'{value:.6g}' for value in point.y)}. "
+        "To take over elsewhere, set u0 to the input in use.",
         "dt": dt,
         "parameters": parameters | starts,
         "blocks": {"r": _port(point), "y": _port(point), "start": start, **blocks},

@@ -60,7 +60,7 @@ class Responses:
         return float(gains.max() / gains[0])
 
     def noise_level(self) -> float:
-        """The constant input, in spreads of the log's, that it would take to cancel the unexplained output."""
+        """The constant input, in spreads of the log's, that would cancel the unexplained output."""
         return self.misfit * float(_largest_gain(self.inverse[:1])[0])
 
     def sensitivities(self, lags: Lags) -> Array:

@@ -90,8 +90,8 @@ def _require_settling(model: LinearSystem, samples: int, dt: float) -> None:
     lag = -1 / np.log(np.abs(model.poles()).max(initial=0.5))
     if lag > samples and _relative(to_come, model.dc_gain()) > UNSEEN:
         raise LoopfoldError(
-            f"the plant is integrating, unstable, or too slow for this log: the log lasts {samples * dt:.4g} s, and "
-            f"the slowest time constant seems to be {lag * dt:.3g} s. Record for longer if the plant does "
+            f"the plant is integrating, unstable, or too slow for this log: its time constant seems to be "
+            f"{lag * dt:.3g} s, and the log lasts {samples * dt:.4g} s. Record for longer if the plant does "
             "settle. If not, stabilise it with an inner loop, and record that loop."
         )
 

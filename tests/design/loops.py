@@ -1,0 +1,55 @@
+"""A controller closed around a true plant, with NumPy and SciPy alone."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, signal
+
+import loopfold as lf
+from loopfold.behavior._system import LinearSystem
+
+RADIANS = np.union1d(np.geomspace(1e-5, np.pi, 500), np.linspace(0.01, np.pi, 500))
+
+
+class Loop(NamedTuple):
+    """`controller` takes r − y to u."""
+
+    controller: LinearSystem
+    plant: LinearSystem
+
+    @classmethod
+    def of(cls, diagram, plant):
+        return cls(lf.linearize(diagram, "r", "u").system, plant)
+
+    def closed(self):
+        """From (r, a disturbance at the plant's input) to (y, u). The plant must have no feedthrough."""
+        K, G = self
+        none = np.zeros(G.D.shape)
+        A = np.block([[G.A - G.B @ K.D @ G.C, G.B @ K.C], [-K.B @ G.C, K.A]])
+        B = np.block([[G.B @ K.D, G.B], [K.B, np.zeros(K.B.shape)]])
+        C = np.block([[G.C, np.zeros(K.C.shape)], [-K.D @ G.C, K.C]])
+        return A, B, C, np.block([[none, none], [K.D, none]])
+
+    def is_stable(self):
+        return np.abs(linalg.eigvals(self.closed()[0])).max() < 1
+
+    def response(self, samples, r=0.0, d=0.0):
+        """(y, u) for steps at sample 0."""
+        steps = np.hstack([np.broadcast_to(each, (samples, self.plant.inputs)) for each in (r, d)])
+        return np.hsplit(signal.dlsim((*self.closed(), 1), steps)[1], 2)
+
+    def peak_sensitivity(self):
+        gain = self.plant.frequency_response(RADIANS) @ self.controller.frequency_response(RADIANS)
+        return 1 / np.linalg.svd(np.eye(self.plant.inputs) + gain, compute_uv=False).min()
+
+
+def imc_ise(plant, tau, dt, samples):
+    """The ISE of a step under Morari and Zafiriou's IMC of the true plant, with a first-order filter."""
+    impulse = signal.dimpulse((plant.A, plant.B, plant.C, plant.D, 1), n=plant.order + 1)[1][0].ravel()
+    numerator = np.convolve(np.poly(plant.A), impulse)[: plant.order + 1]
+    delay = np.flatnonzero(impulse)[0]
+    zeros = np.roots(numerator[delay:])
+    poles = np.where(zeros.real < 0, 0, np.where(np.abs(zeros) > 1, 1 / (zeros + (zeros == 0)), zeros))
+    denominator = np.poly([*poles, 1 - dt / tau]).real
+    y = signal.lfilter(numerator * denominator.sum() / numerator.sum(), denominator, np.ones(samples))
+    return np.sum((1 - y) ** 2) * dt
