@@ -38,13 +38,13 @@ def redrawn(fit: Fit, seed: int) -> list[Row]:
     models = [fit.model]
     if record.samples <= LONG:
         variants = [
-            refine(problem, each, slide=True, steps=6).model
+            refine(problem, each, slide=True, steps=4).model
             for each in _richer(replace(fit, problem=problem))
         ]
         models = [model for variant in variants for model in (fit.model, variant)]
     for model in islice(cycle(models), min(max(WORK // record.samples, FEWEST), COUNT)):
         noisy = replace(problem, record=record.having(record.y + next(noises)))
-        drawn = refine(noisy, model, slide=True, steps=3 if record.samples <= LONG else 1)
+        drawn = refine(noisy, model, slide=True, steps=2 if record.samples <= LONG else 1)
         rows.append((drawn.model, drawn.coefficients))
     return rows
 

@@ -14,6 +14,7 @@ from loopfold.behavior._estimation import _doubts as doubts
 from loopfold.behavior._estimation._alternatives import redrawn
 from loopfold.behavior._estimation._excitation import supported_poles, too_poor
 from loopfold.behavior._estimation._fit import Fit, refine
+from loopfold.behavior._estimation._integrators import with_integrators
 from loopfold.behavior._estimation._long import LONG, select_long
 from loopfold.behavior._estimation._merge import merged
 from loopfold.behavior._estimation._model import Path
@@ -23,7 +24,7 @@ from loopfold.behavior._estimation._realisation import Row, padded, realise
 from loopfold.behavior._estimation._record import Record, Units
 from loopfold.behavior._estimation._selection import select
 from loopfold.behavior._estimation._simulation import percents, simulated
-from loopfold.behavior._estimation._unstable import unstable, with_integrators
+from loopfold.behavior._estimation._unstable import unstable
 from loopfold.behavior._system import LinearSystem
 from loopfold.behavior._trajectory import Trajectory
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from loopfold._arrays import Array
 from loopfold.behavior._estimation._model import Branch, Model
-from loopfold.behavior._estimation._noise import Noise
+from loopfold.behavior._estimation._noise import Noise, octaves
 from loopfold.behavior._estimation._poles import difference
 from loopfold.behavior._estimation._problem import Problem, Regressors
 from loopfold.behavior._estimation._record import delayed
@@ -50,17 +50,26 @@ class Fit:
         return self._errors[0]
 
     @property
+    def variance(self) -> float:
+        return float(np.vdot(self.residual, self.residual)) / self.count
+
+    @property
     def trend(self) -> Array:
         """The drift, laid out like the residual."""
         return self._errors[1]
 
     def forced(self) -> Array:
         """The response to the inputs alone, with the experiments end to end."""
-        return self.problem.record.joined(self.coefficients @ Regressors(self.problem, self.model).columns())
+        return self.problem.record.joined(self.coefficients @ Regressors(self.problem, self.model).columns)
 
     @cached_property
     def noise(self) -> Noise:
         return Noise.of(self.residual, self.mask)
+
+    @cached_property
+    def octaves(self) -> tuple[Array, Array]:
+        lengths = self.problem.record.lengths
+        return octaves([row[: max(n - self.skip, 0)] for row, n in zip(self.residual, lengths, strict=True)])
 
     @cached_property
     def _errors(self) -> tuple[Array, Array]:
@@ -73,7 +82,7 @@ class Solution:
 
     def __init__(self, problem: Problem, model: Model) -> None:
         self.regressors = regressors = Regressors(problem, model)
-        self.span = Span(regressors.prepared(regressors.columns()), shared=True)
+        self.span = Span(regressors.prepared(regressors.columns), shared=True)
         weights, self.residual = self.span.solve(regressors.prepared(problem.record.y))
         self.count = problem.count(regressors.skip)
         self.loss = float(np.vdot(self.residual, self.residual)) / self.count + problem.noise.floor
@@ -99,15 +108,20 @@ class Solution:
             columns += [each for section in branch.poles.sections for each in section.sensitivities(response)]
             for path, signal in zip(branch.paths, early, strict=True) if slide else ():
                 slope = difference(signal)
-                strides.append(max(1.0, STRIDE * float(np.std(signal) / (np.std(slope) + 1e-150))))
+                strides.append(max(1.0, STRIDE * _pace(signal, slope)))
                 columns.append(-strides[-1] * delayed(slope, math.floor(path.delay)))
         if not columns:
             return self.residual[:, :0], strides
         return regressors.prepared(np.stack(columns, axis=1)), strides
 
 
-def refine(problem: Problem, model: Model, *, slide: bool = False, steps: int = 25) -> Fit:
-    """The best fit near `model`. With `slide`, the delays move too, by any fraction of a sample."""
+def refine(
+    problem: Problem, model: Model, *, slide: bool = False, steps: int = 25, goal: float = math.inf
+) -> Fit:
+    """The best fit near `model`, or a rough one if its loss will not come down to `goal`.
+
+    With `slide`, the delays move too, by any fraction of a sample.
+    """
     slide = slide and len(problem.delays) > 1
     strides: list[float] = []
 
@@ -119,12 +133,18 @@ def refine(problem: Problem, model: Model, *, slide: bool = False, steps: int = 
     def move(solution: Solution, step: Array) -> Solution:
         return Solution(problem, _moved(problem, solution.fit.model, step, strides))
 
-    return descend(Solution(problem, model), linearise, move, steps).fit
+    return descend(Solution(problem, problem.bounded(model)), linearise, move, steps, goal).fit
+
+
+def effort(problem: Problem, model: Model) -> float:
+    """About the cost of one solution, in values of its columns. A very long record is owed more time."""
+    columns = 2 * model.poles + sum(path.size for path in model.paths) + model.drift
+    return (columns + 10) * (min(problem.record.samples, 12_000) + 1_500)
 
 
 def unforced(regressors: Regressors, coefficients: Array) -> tuple[Array, list[Array]]:
     """What the inputs leave unexplained, and in it each branch's free response and last the drift."""
-    left = regressors.problem.record.y - coefficients[np.newaxis] @ regressors.columns()
+    left = regressors.problem.record.y - coefficients[np.newaxis] @ regressors.columns
     left = left[..., regressors.skip :]
     weights = regressors.starts.solve(regressors.weighted(left))[0]
     spans = pairwise(np.cumsum([0, *(each.shape[1] for each in regressors.own)]))
@@ -133,11 +153,17 @@ def unforced(regressors: Regressors, coefficients: Array) -> tuple[Array, list[A
     ]
 
 
+def _pace(signal: Array, slope: Array) -> float:
+    """The samples that a signal takes to change by as much as it varies."""
+    centred = signal - signal.sum() / signal.size
+    return math.sqrt(np.vdot(centred, centred) / (np.vdot(slope, slope) + 1e-300))
+
+
 def _moved(problem: Problem, model: Model, step: Array, strides: list[float]) -> Model:
     """`model` after a `step` in the parameters of `Solution.jacobian`."""
     steps, lengths, branches = iter(step.tolist()), iter(strides), []
     for branch in model.branches:
-        poles, paths = branch.poles.moved(steps, problem.slowest), branch.paths
+        poles, paths = problem.poles(branch.poles.moved(steps), model), branch.paths
         if strides:
             paths = tuple(
                 replace(p, delay=problem.allowed(p.delay + next(steps) * next(lengths))) for p in paths

@@ -6,22 +6,27 @@ from dataclasses import replace
 
 import numpy as np
 
-from loopfold.behavior._estimation._criterion import innovation
+from loopfold.behavior._estimation._criterion import favourite, is_white
 from loopfold.behavior._estimation._fit import Fit, Solution, refine
 from loopfold.behavior._estimation._model import Branch, Model, Path
 from loopfold.behavior._estimation._poles import roots_of
 from loopfold.behavior._estimation._problem import Problem
 from loopfold.behavior._estimation._seeds import relocated, retimed
 from loopfold.behavior._estimation._subspace import Subspace
+from loopfold.behavior._estimation._validation import Validation
 
 SAMPLES_PER_PARAMETER = 2
 TIME_SCALES = 5
 """How many lags, from the fastest to the slowest, are tried at every delay for the first rung."""
-CLEAR_GAIN = 0.8
+CLEAR_GAIN = 0.6
 """A rung that lowers the simulation error's energy by this factor has paid, whatever the noise."""
 
 
-def climb(problem: Problem, start: Model, most_poles: int) -> list[Fit]:
+SMALL_GAIN = 0.97
+"""In coloured noise, a rung that does not lower it by this factor has not."""
+
+
+def climb(problem: Problem, start: Model, most_poles: int, validation: Validation | None = None) -> list[Fit]:
     """Add poles until they stop paying. `start` has no branch yet, and says how the experiments begin."""
     record, rungs, stalled = problem.record, [_first(problem, start)], 0
     per_pole = record.inputs + 1 + (0 if start.at_rest else len(record.lengths))
@@ -34,13 +39,22 @@ def climb(problem: Problem, start: Model, most_poles: int) -> list[Fit]:
             refine(problem, seed, slide=True, steps=3) for seed in _seeds(problem, previous, subspace)
         )
         fit = _retimed(refine(problem, fit.model, slide=True, steps=10))
-        paid = fit.loss < CLEAR_GAIN * _best(rungs).loss or innovation(fit) < min(map(innovation, rungs))
-        stalled = 0 if paid else stalled + 1
         rungs.append(fit)
+        stalled = 0 if _pays(rungs, validation) else stalled + 1
         # A white residual leaves nothing to find. Otherwise a complex pair takes two rungs to pay.
-        if stalled >= (2 if fit.noise.order or order == 2 else 1):
+        if stalled >= (1 if order > 2 and is_white(fit) else 2):
             break
     return rungs
+
+
+def _pays(rungs: list[Fit], validation: Validation | None) -> bool:
+    """Whether the last rung is a gain. The score can be trusted for that only in white noise."""
+    *lower, fit = rungs
+    gains = fit.loss < CLEAR_GAIN * _best(lower).loss or favourite(rungs) is fit
+    if not validation or is_white(fit) or fit.loss > SMALL_GAIN * _best(lower).loss:
+        return gains and (not validation or is_white(fit))
+    best = validation.best(lower)
+    return not validation.beats(best, fit) if gains else validation.beats(fit, best)
 
 
 def _first(problem: Problem, start: Model) -> Fit:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from loopfold.behavior._estimation._criterion import score
 from loopfold.behavior._estimation._fit import Fit, refine
 from loopfold.behavior._estimation._model import Branch, Model, Path
+from loopfold.behavior._estimation._noise import Noise
 from loopfold.behavior._estimation._poles import in_z
 from loopfold.behavior._estimation._problem import Problem
 from loopfold.behavior._estimation._search import Search
@@ -16,6 +17,10 @@ LONG = 12_000
 VIEW = 6_000
 SHORTEST_AVERAGE = 100
 """Averaging must leave this many samples in the longest experiment."""
+MISLED = 0.8
+"""A plain fit replaces the weighted one if it lowers the simulation error's energy by this factor."""
+MOST_NEW = 2
+"""The most poles that the averaged record may have beyond those of the excerpt."""
 SLOWER = 3.0
 """A pole is new if it is slower, by this factor, than any that the excerpt shows."""
 
@@ -24,17 +29,22 @@ def select_long(problem: Problem, most_poles: int, order: int | None) -> Fit:
     """An excerpt shows the fast dynamics, and the record averaged down shows the slow ones."""
     record = problem.record
     excerpt = select(replace(problem, record=record.excerpt(VIEW)), most_poles, order)
-    problem = replace(problem, noise=excerpt.problem.noise)
+    problem = replace(problem, noise=excerpt.problem.noise, negligible=excerpt.problem.negligible)
     fine = replace(excerpt.model, at_rest=excerpt.model.at_rest and record.is_step_test)
     best = refine(problem, fine, steps=4)
     search = Search(problem, None if order is None else range(order + 1))
     seeds = [seed for seed in _slow_seeds(problem, fine, most_poles) if order is None or seed.poles <= order]
     rivals = [fit for seed in seeds if score(fit := refine(problem, seed, slide=True, steps=2)) < score(best)]
-    if not rivals and record.samples > 10 * LONG:
-        return refine(problem, best.model)
-    best = min([best, *rivals], key=score)
-    search.problem = replace(problem, noise=best.noise)
-    return search.prune(best.model) if rivals else search.polish(search.fit(best.model))
+    if rivals or record.samples <= 10 * LONG:
+        best = min([best, *rivals], key=score)
+        best = search.prune(best.model) if rivals else search.polish(search.fit(best.model))
+    else:
+        best = refine(problem, best.model)
+    if not problem.noise.order:
+        return best
+    # Weighting by the noise can mislead if the plant is not linear.
+    plain = refine(replace(problem, noise=Noise()), best.model, steps=6)
+    return plain if plain.variance < MISLED * best.variance else best
 
 
 def _slow_seeds(problem: Problem, fine: Model, most_poles: int) -> list[Model]:
@@ -44,10 +54,8 @@ def _slow_seeds(problem: Problem, fine: Model, most_poles: int) -> list[Model]:
         return []
     view = record.averaged(factor)
     view = view.excerpt(VIEW) if view.samples > LONG else view
-    bounds = {"earliest": problem.earliest // factor, "latest": -(-problem.latest // factor)}
-    coarse = select(
-        Problem(view, earliest=bounds["earliest"], latest=bounds["latest"]), most_poles, None
-    ).model
+    averaged = Problem(view, earliest=problem.earliest // factor, latest=-(-problem.latest // factor))
+    coarse = select(averaged, min(most_poles, fine.poles + MOST_NEW), None).model
     coarse = replace(coarse, branches=tuple(_quickened(problem, each, factor) for each in coarse.branches))
     slowest = min(map(abs, fine.roots), default=1.0)
     new = [root for root in coarse.roots if abs(root) * SLOWER < slowest]

@@ -18,8 +18,10 @@ from loopfold.behavior._estimation._search import MOST_POLES
 from loopfold.behavior._estimation._subspace import Subspace
 from loopfold.behavior._system import LinearSystem
 
-HOPELESS = 300.0
-"""A first guess that misses by this many times what is allowed is not refined."""
+HOPELESS = ((300.0, 3), (5.0, 15))
+"""Pairs: a guess that misses by less than so many times what is allowed is refined by so many steps."""
+LEVEL = 0.03
+"""How far merging may move the DC gain of a step test, as a share of the output's largest."""
 NUDGE = 1e-6
 """The step of the finite differences."""
 
@@ -130,14 +132,30 @@ def merged(system: LinearSystem, fits: Sequence[Fit], order: int | None, delay: 
                 modal = _refined(_seed(target, subspace, min(order - waiting, most)))
                 best, least = min((best, least), (modal.system(), modal.excess), key=lambda each: each[1])
             continue
-        for poles in range(1, min(most + 1, best.order - waiting)):
+        # Merging keeps at least about the poles of the richest branch, and is no use unless it saves some.
+        fewest = max(max(branch.poles.order for fit in fits for branch in fit.model.branches) - 1, 1)
+        for poles in range(
+            fewest, min(most, sum(fit.model.poles for fit in fits), best.order - waiting - 1) + 1
+        ):
             used = poles * (system.inputs + system.outputs) + int(target.direct.sum())
             allowed = price(samples) * max(plain - used, 1) / evidence(samples)
             modal = _seed(target, subspace, poles)
-            if modal.excess < HOPELESS * allowed and (modal := _refined(modal)).excess < allowed:
+            for hopeless, steps in HOPELESS:
+                modal = _refined(modal, steps) if modal.excess < hopeless * allowed else modal
+            if modal.excess < allowed and _keeps_levels(system, modal):
                 best = modal.system()
                 break
     return best
+
+
+def _keeps_levels(system: LinearSystem, modal: _Modal) -> bool:
+    """A step test that ends before it settles is matched just as well with other gains."""
+    if not modal.target.record.is_step_test:
+        return True
+    gain = system.dc_gain()
+    return bool(
+        np.all(np.abs(modal.system().dc_gain() - gain) <= LEVEL * np.abs(gain).max(axis=1, keepdims=True))
+    )
 
 
 def _targets(system: LinearSystem, fits: Sequence[Fit], delay: int | None) -> Iterator[_Target]:
@@ -175,5 +193,5 @@ def _seed(target: _Target, subspace: Subspace, order: int) -> _Modal:
     return _Modal(target, modes)
 
 
-def _refined(modal: _Modal) -> _Modal:
-    return descend(modal, _Modal.linearise, _Modal.move, 20) if modal.modes else modal
+def _refined(modal: _Modal, steps: int = 20) -> _Modal:
+    return descend(modal, _Modal.linearise, _Modal.move, steps) if modal.modes else modal

@@ -1,11 +1,13 @@
-"""The colour of a residual, as an autoregression."""
+"""The colour of a residual: as an autoregression to weight a fit, and by octaves to judge one."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.fft import dct
 
 from loopfold._arrays import Array
 from loopfold.behavior._estimation._regression import evidence, price
@@ -15,12 +17,14 @@ LONGEST = 24
 PATIENCE = 8
 """Higher orders are given up after this many that do not pay."""
 SAMPLES_PER_LAG = 12
-DITHER = 0.003
+DITHER = 0.01
 """White noise added to a residual, as a share of its variance.
 
 A smooth residual is the work of a nonlinearity. Without a floor under its spectrum, whitening would put all
 the weight on the highest frequencies.
 """
+FEWEST_LINES = 20
+"""The lowest octave holds this many lines of the spectrum, too many for a few poles to cancel."""
 ROUND_OFF = 1e-26
 """The mean square, on signals of unit variance, below which a residual is arithmetic and not data."""
 
@@ -91,3 +95,17 @@ class Noise:
             taps = np.append(taps, 0.0)
             taps = taps + reflection * taps[::-1]
         return taps, start
+
+
+def octaves(residuals: Sequence[Array]) -> tuple[Array, Array]:
+    """The number of spectral lines in each octave of the residuals together, and their mean square."""
+    lowest = min(FEWEST_LINES / sum(map(len, residuals)), 1.0)
+    bands = round(-math.log2(lowest))
+    edges = np.append(0, lowest ** np.linspace(1, 0, bands + 1))
+    counts, energies = np.zeros(bands + 1), np.zeros(bands + 1)
+    for each in filter(len, residuals):
+        cuts = np.ceil(edges * len(each)).astype(int)
+        # Summed from the top, where a smooth residual has too little to survive a subtraction.
+        above = np.append(np.cumsum(dct(each, norm="ortho")[::-1] ** 2)[::-1], 0)
+        counts, energies = counts + np.diff(cuts), energies - np.diff(above[cuts])
+    return counts[counts > 0], energies[counts > 0] / counts[counts > 0]

@@ -14,6 +14,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg.lapack import dtbtrs
 
 from loopfold._arrays import Array
@@ -65,7 +66,7 @@ class Section:
         g, alpha = self.coefficients
         recursion = (g - 1, 1.0) if self.damping is None else (1 - alpha + g, alpha - 2, 1.0)
         # A recursion is a banded triangular system. This spares the second that scipy.signal takes to load.
-        band = np.tile(recursion, signals.shape[-1]).reshape(-1, len(recursion))
+        band = np.array([recursion]).repeat(signals.shape[-1], axis=0)
         rows = (self.gain * signals).reshape(-1, signals.shape[-1])
         solved, _ = dtbtrs(band.T, rows.T, uplo="U", trans="T", diag="U", overwrite_b=True)
         return np.asarray(solved.T.reshape(signals.shape))
@@ -93,11 +94,11 @@ class Poles:
     sections: tuple[Section, ...] = ()
 
     @classmethod
-    def of(cls, roots: Iterable[complex], slowest: float) -> Self:
-        """The cascade with these roots in s, mirrored to the stable side and no slower than `slowest`."""
+    def of(cls, roots: Iterable[complex]) -> Self:
+        """The cascade with these roots in s, mirrored to the stable side."""
         sections, rates = [], []
         for root in roots:
-            size = min(max(abs(root), slowest), FASTEST)
+            size = min(abs(root), FASTEST)
             if not root:
                 sections.append(Section(0.0))
             elif root.imag > 0:
@@ -143,8 +144,14 @@ class Poles:
         """The steady-state gain of each signal of the basis."""
         return np.array([*(g for each in self.sections[::-1] for g in (1.0, 0.0)[: each.order]), 1.0])
 
-    def moved(self, steps: Iterator[float], slowest: float) -> Self:
-        return self.of([root for each in self.sections for root in each.moved(steps).roots], slowest)
+    def zeros(self, numerator: Array) -> NDArray[np.complex128]:
+        """The roots, in z, of the numerator with these weights on the basis."""
+        size = len(numerator)
+        return 1 + np.roots((numerator @ self.numerators[:size, :size])[::-1]).astype(np.complex128)
+
+    def moved(self, steps: Iterator[float]) -> list[complex]:
+        """The roots after a step in each section's parameters."""
+        return [root for each in self.sections for root in each.moved(steps).roots]
 
     def basis(self, signals: Array, size: int) -> Array:
         """Filtered `signals`, on a new second axis, that span every numerator of `size` coefficients."""
@@ -165,7 +172,9 @@ class Poles:
         lasting = min(samples, math.ceil(FADED / max(min(decays), 1e-12)))
         responses = np.zeros((1, self.order, samples))
         # The fast sections' responses would sink into subnormal numbers, on which arithmetic crawls.
-        responses[..., :lasting] = self.basis(np.eye(1, lasting) + 1e-100, self.order)
+        impulse = np.full((1, lasting), 1e-100)
+        impulse[0, :1] = 1
+        responses[..., :lasting] = self.basis(impulse, self.order)
         return responses
 
     def realisation(self) -> tuple[Array, Array, Array]:

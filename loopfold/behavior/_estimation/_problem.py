@@ -1,7 +1,7 @@
 """What a model is fitted to, and the signals that its linear parameters multiply."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,11 +9,13 @@ import numpy as np
 from loopfold import _limits
 from loopfold._arrays import Array
 from loopfold.behavior._estimation._model import Branch, Model, Path
-from loopfold.behavior._estimation._noise import Noise
+from loopfold.behavior._estimation._noise import ROUND_OFF, Noise, octaves
 from loopfold.behavior._estimation._poles import Poles
 from loopfold.behavior._estimation._record import Record
 from loopfold.behavior._estimation._regression import Span
 
+LAG_BESIDE_DRIFT = 0.08
+"""The longest time constant that can be told from a drift, as a share of the record."""
 LONGEST_DELAY = 0.6
 """The longest dead time that is looked for, as a share of the longest experiment."""
 
@@ -29,6 +31,8 @@ class Problem:
     """Dead time takes a state for each sample."""
     quantum: float = 0.0
     """The step to which the output is rounded."""
+    negligible: float = 0.0
+    """The power of an error that is too small to matter beside those that no model explains."""
     longest_lag: float = 100.0
     """The longest time constant, in lengths of the record."""
     used: Array | None = None
@@ -40,15 +44,40 @@ class Problem:
         return range(self.earliest, max(self.earliest, longest) + 1)
 
     @property
-    def slowest(self) -> float:
-        """The least size of a pole in s."""
-        return 0.5 / (self.longest_lag * self.record.width)
+    def floor(self) -> float:
+        """The power below which a residual does not count.
+
+        A sensor's rounding follows the signal, so more poles could fit some of it.
+        """
+        return self.quantum**2 / 6 + self.negligible + ROUND_OFF
+
+    def bounded(self, model: Model) -> Model:
+        """`model` with no pole slower than is allowed."""
+        branches = (replace(each, poles=self.poles(each.poles.roots, model)) for each in model.branches)
+        allowed = all(self._bounded(root, model) == root for root in model.roots)
+        return model if allowed else replace(model, branches=tuple(branches))
 
     def allowed(self, delay: float) -> float:
         return min(max(delay, self.delays[0]), self.delays[-1])
 
-    def poles(self, roots: Iterable[complex]) -> Poles:
-        return Poles.of(roots, self.slowest)
+    def poles(self, roots: Iterable[complex], model: Model | None = None) -> Poles:
+        """The allowed poles nearest to `roots`, in s, for a model that drifts as `model` does."""
+        return Poles.of(self._bounded(root, model) for root in roots)
+
+    def _bounded(self, root: complex, model: Model | None) -> complex:
+        if not root:
+            return root
+        # A time constant of n samples is a root with the real part −1/2n.
+        least = 0.5 / self.record.width
+        if abs(root.real) < least / self.longest_lag:
+            root = complex(-least / self.longest_lag, root.imag)
+        drifts = model is not None and model.drift > 1 and not model.integrators
+        return root * max(least / (LAG_BESIDE_DRIFT * abs(root)), 1) if drifts else root
+
+    def output_octaves(self, skip: int) -> Array:
+        """The output's mean square in each octave, from sample `skip` on."""
+        rows = [y[0, skip:n] for y, n in zip(self.record.y, self.record.lengths, strict=True)]
+        return octaves([row - row.mean() for row in rows if len(row)])[1]
 
     def count(self, skip: int) -> int:
         return sum(max(length - skip, 0) for length in self.record.lengths)
@@ -74,15 +103,17 @@ class Regressors:
         moves = self.problem.record.u[:, path.input] - self.before[:, path.input]
         return branch.poles.basis(moves, path.size)
 
+    @cached_property
     def columns(self) -> Array:
         """One signal for each coefficient of the numerators, and last the constant of the offset."""
         record = self.problem.record
         size = sum(path.size for path in self.model.paths) + record.offset
-        columns, at = np.ones((len(record.lengths), size, record.width)), 0
+        columns, at = np.empty((len(record.lengths), size, record.width)), 0
+        columns[:, -1:] = 1
         for branch, bases in zip(self.model.branches, self.bases, strict=True):
             for path, basis in zip(branch.paths, bases, strict=True):
                 part = columns[:, at : at + path.size]
-                part[:] = self.before[:, [path.input]] * branch.poles.gains[: path.size, np.newaxis]
+                part[:] = self.before[:, path.input, np.newaxis] * branch.poles.gains[: path.size, np.newaxis]
                 for delay, share in path.taps:
                     part[..., delay:] += share * basis[..., : max(record.width - delay, 0)]
                 at += path.size
@@ -107,7 +138,8 @@ class Regressors:
         shape = len(record.lengths), 0 if self.model.at_rest else branch.poles.order, record.width - self.skip
         if not shape[1]:
             return np.zeros(shape)
-        return np.broadcast_to(branch.poles.free_responses(shape[2]), shape)
+        responses = branch.poles.free_responses(shape[2])
+        return responses if shape[0] == 1 else np.broadcast_to(responses, shape)
 
     def _trends(self) -> Array:
         record = self.problem.record

@@ -10,6 +10,8 @@ from loopfold._arrays import Array
 
 RIDGE = 1e-14
 """Added to a Gram matrix of unit diagonal, so that columns which repeat each other do no harm."""
+WELL_POSED = 1e5
+"""The condition number below which one pass with its inverse is accurate enough."""
 LONGEST_STEP = 1.5
 """The most that a parameter moves at once. Most are logarithms."""
 MOST_EVIDENCE = 10_000
@@ -33,27 +35,32 @@ class Span:
         """With `shared`, one set of weights serves all experiments; without, each has its own."""
         self.columns, self.shared = columns, shared
         gram = self._products(columns)
-        size = np.sqrt(np.diagonal(gram, axis1=1, axis2=2))[:, np.newaxis] + 1e-150
-        scale = size * size.mT
-        self._gram, self._size = gram / scale + RIDGE * np.eye(columns.shape[1]), size.mT
+        size = np.sqrt(gram.diagonal(axis1=1, axis2=2))[:, np.newaxis] + 1e-150
+        self._gram, self._size = gram / size / size.mT + RIDGE * np.eye(columns.shape[1]), size.mT
+        inverse = np.linalg.inv(self._gram)
+        self._inverse = inverse / size if np.abs(inverse).max(initial=0) < WELL_POSED else None
 
-    def split(self, signals: Array) -> tuple[Array, Array]:
+    def solve(self, signals: Array) -> tuple[Array, Array]:
         """The weights that come nearest to each of `signals`, and what they leave."""
         if not self.columns.shape[1]:
             return np.zeros((1, signals.shape[1], 0)), signals
-        weights = (np.linalg.solve(self._gram, self._products(signals) / self._size) / self._size).mT
+        weights, left = self._split(signals)
+        if self._inverse is not None:
+            return weights, left
+        # A second pass wins back the digits that the Gram matrix loses.
+        correction, left = self._split(left)
+        return weights + correction, left
+
+    def _split(self, signals: Array) -> tuple[Array, Array]:
+        products, inverse = self._products(signals), self._inverse
+        scaled = np.linalg.solve(self._gram, products / self._size) if inverse is None else inverse @ products
+        weights = (scaled / self._size).mT
         left = weights @ self.columns
         return weights, np.subtract(signals, left, out=left)
 
-    def solve(self, signals: Array) -> tuple[Array, Array]:
-        """As `split`, with a second pass to win back the digits that the Gram matrix loses."""
-        weights, left = self.split(signals)
-        correction, left = self.split(left)
-        return weights + correction, left
-
     def _products(self, signals: Array) -> Array:
         products = self.columns @ signals.mT
-        return products.sum(axis=0, keepdims=True) if self.shared else products
+        return products.sum(axis=0, keepdims=True) if self.shared and len(products) > 1 else products
 
 
 class Trial(Protocol):
@@ -70,11 +77,18 @@ T = TypeVar("T", bound=Trial)
 
 
 def descend(
-    trial: T, linearise: Callable[[T], tuple[Array, Array]], move: Callable[[T, Array], T], steps: int
+    trial: T,
+    linearise: Callable[[T], tuple[Array, Array]],
+    move: Callable[[T, Array], T],
+    steps: int,
+    goal: float = math.inf,
 ) -> T:
-    """Levenberg's method. `linearise` gives JᵀJ and Jᵀ·residual, and `move` tries a step."""
+    """Levenberg's method. `linearise` gives JᵀJ and Jᵀ·residual, and `move` tries a step.
+
+    It gives up once the loss falls too slowly to reach `goal`.
+    """
     damping = 1e-4
-    for _ in range(steps):
+    for left in reversed(range(steps)):
         curvature, slope = linearise(trial)
         if not len(slope):
             break
@@ -82,7 +96,7 @@ def descend(
         values, vectors = np.linalg.eigh(curvature / energy)
         values, along = np.maximum(values, 0.0), vectors.T @ slope / energy
         # A gain far below what one parameter wins from pure noise is not worth another step.
-        enough = max(0.05 / trial.count, 1e-6)
+        enough = max(0.2 / trial.count, 1e-6)
         while True:
             step = along / (values + damping)
             if not step @ (2 * along - values * step) > enough:
@@ -94,7 +108,7 @@ def descend(
             else:
                 damping = max(damping * 8, float(step**2 @ values / (step @ step)) / 4)
         gain, trial, damping = 1 - moved.loss / trial.loss, moved, max(damping / 6, 1e-7)
-        if gain < enough:
+        if gain < enough or (left < steps - 1 and trial.loss * (1 - gain) ** left > goal):
             break
     return trial
 

@@ -5,14 +5,17 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from loopfold.behavior._estimation._criterion import score
-from loopfold.behavior._estimation._fit import Fit, Solution, refine
+from loopfold.behavior._estimation._fit import Fit, Solution, effort, refine
 from loopfold.behavior._estimation._model import Branch, Model, Path
 from loopfold.behavior._estimation._neighbours import neighbours
 from loopfold.behavior._estimation._problem import Problem
+from loopfold.behavior._estimation._regression import evidence, price
 
 MOST_POLES = 20
-WORK = 3_000_000
-"""The samples that one search may fit, summed over all the structures that it tries."""
+WORK = 12_000_000
+"""The effort that one search may spend. It is counted and not timed, so that the result is repeatable."""
+SAVING = 8.0
+"""The most parameters' worth that one change of structure can save."""
 
 
 @dataclass(eq=False)
@@ -24,7 +27,9 @@ class Search:
     """The orders that are allowed, dead time included."""
     fits: dict[object, Fit] = field(default_factory=dict)
     """The best fit so far of each structure with whole delays."""
-    _tried: int = 0
+    _spent: float = 0
+    _goal: float = math.inf
+    """The loss above which a structure cannot beat the best so far."""
 
     def prune(self, start: Model) -> Fit:
         """Descend with sliding delays, and then with whole ones."""
@@ -38,13 +43,16 @@ class Search:
             if shape in seen or not self._allows(model):
                 return None
             seen.add(shape)
-            return refine(self.problem, model, slide=True, steps=12)
+            return refine(self.problem, model, slide=True, steps=12, goal=self._goal)
 
         first = refine(self.problem, start.with_paths(self._shortened), slide=True, steps=12)
         return self._descend(first, attempt, whole=False)
 
     def settle(self, model: Model) -> Fit:
-        """Make the delays whole, by rounding them or by a longer numerator, and descend from there."""
+        return self.polish(self.rounded(model))
+
+    def rounded(self, model: Model) -> Fit:
+        """The fit with the delays made whole, by rounding them or by a longer numerator."""
         rounded = model.with_paths(lambda _, path: replace(path, delay=round(path.delay)))
         spread = model.with_paths(
             lambda branch, path: Path(
@@ -53,9 +61,7 @@ class Search:
                 min(path.size + len(path.taps) - 1, branch.poles.order + 1),
             )
         )
-        return self.polish(
-            min((self.fit(each.with_paths(self._shortened)) for each in (rounded, spread)), key=score)
-        )
+        return min((self.fit(each.with_paths(self._shortened)) for each in (rounded, spread)), key=score)
 
     def polish(self, start: Fit) -> Fit:
         return self._descend(start, self.attempt, whole=True)
@@ -66,21 +72,28 @@ class Search:
     def fit(self, model: Model) -> Fit:
         known = self.fits.get(model.shape)
         if known is None or Solution(self.problem, model).loss < known.loss:
-            self.fits[model.shape] = refine(self.problem, model)
+            self.fits[model.shape] = refine(self.problem, model, goal=self._goal)
         return self.fits[model.shape]
 
     def _descend(self, best: Fit, attempt: Callable[[Model], Fit | None], *, whole: bool) -> Fit:
-        while True:
+        record = self.problem.record
+        # Each descent may spend half of what is left, so that the last one is not starved.
+        limit = (self._spent + WORK) / 2
+        while self._spent < limit:
             standing = score(best)
+            if not record.is_step_test:
+                self._goal = best.loss * math.exp(SAVING * price(record.samples) / evidence(record.samples))
             for model in neighbours(self.problem, best.model, whole=whole):
-                self._tried += 1
-                if self._tried * self.problem.record.samples > WORK:
-                    return best
+                self._spent += effort(self.problem, model)
                 if (fit := attempt(model)) and score(fit) < standing:
                     best = fit
                     break
+                if self._spent >= limit:
+                    break
             else:
-                return best
+                break
+        self._goal = math.inf
+        return best
 
     def _shortened(self, _: Branch, path: Path) -> Path:
         """`path` with no more coefficients than the order leaves room for."""

@@ -33,7 +33,7 @@ def relocated(problem: Problem, model: Model, rounds: int) -> Model:
 def relocation(problem: Problem, model: Model) -> list[complex]:
     """The poles, in s, after one round of that iteration. They may be unstable."""
     regressors, poles = Regressors(problem, model), model.branches[0].poles
-    columns = regressors.prepared(np.concatenate([_echoes(problem, poles), regressors.columns()], axis=1))
+    columns = regressors.prepared(np.concatenate([_echoes(problem, poles), regressors.columns], axis=1))
     weights, _ = Span(columns, shared=True).solve(regressors.prepared(problem.record.y))
     change, drive, readers = poles.realisation()
     return roots_of(change + np.outer(drive, weights[0, 0, : poles.order] @ readers))
@@ -49,7 +49,7 @@ def retimed(problem: Problem, model: Model, *, loose: bool = False) -> Model:
     for index, path in enumerate(model.paths):
         (branch,) = model.branches
         others = Regressors(problem, replace(model, branches=(branch.with_path(index, None),)), skip=0)
-        fixed = others.columns()
+        fixed = others.columns
         if loose:
             fixed = np.concatenate([fixed, _echoes(problem, branch.poles)], axis=1)
         losses = _losses(others, fixed, others.basis(branch, path))

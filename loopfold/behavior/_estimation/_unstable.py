@@ -1,4 +1,4 @@
-"""The tests for a plant that does not settle. The search itself knows only stable models."""
+"""The test for an unstable plant. The search itself knows only stable models."""
 
 import math
 from collections.abc import Iterator
@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from loopfold.behavior._estimation._criterion import innovation, score
-from loopfold.behavior._estimation._fit import Fit, Solution, refine
+from loopfold.behavior._estimation._criterion import is_white, score
+from loopfold.behavior._estimation._fit import Fit, Solution
 from loopfold.behavior._estimation._long import LONG, VIEW
 from loopfold.behavior._estimation._model import Branch, Model, Path
 from loopfold.behavior._estimation._noise import Noise
@@ -15,45 +15,17 @@ from loopfold.behavior._estimation._poles import Poles, Section, in_z
 from loopfold.behavior._estimation._problem import Problem
 from loopfold.behavior._estimation._realisation import Row
 from loopfold.behavior._estimation._regression import evidence, price
-from loopfold.behavior._estimation._search import Search
 from loopfold.behavior._estimation._seeds import relocated, relocation, retimed
 
-SUSPECT = 0.2
-"""A time constant above this share of the record is tested for being an integrator."""
-RULED_OUT = 2.0
-"""A plant integrates only if the data rules out every time constant below this many lengths of the record."""
+WHITE_ERROR, SMALL_ERROR = 0.1, 0.02
+"""A stable model is not doubted if it leaves less of the variance: in white noise, or with no slow pole."""
+SLOW = 0.05
+"""A time constant above this share of the record is slow."""
 MOST_POLES = 5
 DECISIVE = 4.0
 """How many parameters' worth of evidence it takes to call a plant unstable."""
 DECISIVE_SHARE = 0.1
 """It must also cut the variance of the prediction error by about this share."""
-
-
-def with_integrators(fit: Fit, order: int | None) -> Fit:
-    """`fit`, with its slowest poles put at exactly 1 for as long as the data asks for that."""
-    problem, model, record = fit.problem, fit.model, fit.problem.record
-    found = [(abs(root), i, root) for i, b in enumerate(model.branches) for root in b.poles.roots if root]
-    rate, index, root = min(found, key=lambda each: each[0], default=(1.0, 0, 0j))
-    if 2 * rate * SUSPECT * record.width > 1:
-        return fit
-    branch = model.branches[index]
-    roots = [each for each in branch.poles.roots if each.imag >= 0]
-    roots[roots.index(complex(root.real, abs(root.imag)))] = complex(-rate) if root.imag else 0j
-    pinned = model.with_branch(index, replace(branch, poles=problem.poles(roots + [0j] * bool(root.imag))))
-    # Away from rest, the input that would hold the output still is unknown, and acts as a drift.
-    drift = 0 if model.at_rest or not record.offset else 2 + model.integrators
-    search = Search(problem, None if order is None else range(order + 1))
-    integrating = search.polish(search.fit(replace(pinned, drift=max(model.drift, min(drift, 4)))))
-    if not integrating.model.integrators > model.integrators or score(integrating) > score(fit) + price(
-        record.samples
-    ):
-        return fit
-    bounded = replace(problem, longest_lag=RULED_OUT)
-    quicker = tuple(replace(each, poles=bounded.poles(each.poles.roots)) for each in model.branches)
-    settling = refine(bounded, replace(model, branches=quicker), slide=True)
-    if evidence(record.samples) * math.log(settling.loss / integrating.loss) < 2 * price(record.samples):
-        return fit
-    return with_integrators(integrating, order)
 
 
 def unstable(stable: Fit, order: int | None) -> tuple[Fit, Row] | None:
@@ -62,7 +34,8 @@ def unstable(stable: Fit, order: int | None) -> tuple[Fit, Row] | None:
     Such a model cannot be simulated. But the all-pass filter that swaps its unstable poles for their mirror
     images makes of the output that of a stable plant, and keeps the spectrum of the noise.
     """
-    if not stable.noise.order and np.mean(stable.residual**2) < 0.1:
+    slow = 2 * min(map(abs, stable.model.roots), default=1.0) * SLOW * stable.problem.record.width < 1
+    if stable.variance < (WHITE_ERROR if is_white(stable) else 0 if slow else SMALL_ERROR):
         return None
     problem = replace(stable.problem, noise=Noise())
     if problem.record.samples > LONG:
@@ -75,7 +48,7 @@ def unstable(stable: Fit, order: int | None) -> tuple[Fit, Row] | None:
         each for each in _candidates(problem, stable) if order is None or each[1].model.order <= order
     ]
     cost, fit, roots = min(candidates, key=lambda each: each[0], default=(math.inf, stable, []))
-    if cost > innovation(stable) - max(DECISIVE * price(samples), DECISIVE_SHARE * evidence(samples)):
+    if cost > score(stable) - max(DECISIVE * price(samples), DECISIVE_SHARE * evidence(samples)):
         return None
     return fit, _unmirrored(fit, _cascade(roots))
 
@@ -112,7 +85,7 @@ def _candidate(problem: Problem, model: Model) -> tuple[float, Fit, list[complex
     y = weights[np.newaxis] @ mirror.basis(record.y[:, 0], mirror.order + 1)
     model = model.with_branch(0, replace(model.branches[0], poles=problem.poles(roots)))
     fit = Solution(replace(problem, record=record.having(y)), model).fit
-    return innovation(fit) + 2 * evidence(record.samples) * growth, fit, roots
+    return score(fit) + 2 * evidence(record.samples) * growth, fit, roots
 
 
 def _cascade(roots: list[complex]) -> Poles:

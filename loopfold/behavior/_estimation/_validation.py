@@ -1,6 +1,6 @@
-"""The choice among finished fits, by how they simulate samples that they were not fitted on."""
+"""The choice among fits, by how they simulate samples that they were not fitted on."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,34 +9,52 @@ from loopfold._arrays import Array
 from loopfold.behavior._estimation._fit import Fit, refine
 
 FOLDS = 4
-BLOCKS = 13
-"""Each experiment is cut into blocks. The first fixes the initial state, and the others are held back in turn."""
-CLEARLY = 2.0
-"""How many standard errors a rival must be ahead by."""
-WORTHWHILE = 0.05
-"""The share of the simulation error's energy that a rival must save."""
+"""The stretches of each experiment that are held back in turn. They are long, so that no fit bridges them."""
+BLOCKS = 3
+"""The errors on a stretch are summed over this many blocks, whose scatter says what a lead is worth."""
+CLEARLY = 1.5
+"""How many standard errors a lead must be."""
+WORTHWHILE, PLAIN = 0.05, 0.18
+"""The share of the error's energy that a lead must save, and the share that counts whatever its scatter."""
 
 
-def validated(favourite: Fit, rivals: Iterable[Fit]) -> Fit:
-    """`favourite`, unless a rival simulates clearly better."""
-    standard = _held_back_errors(favourite)
-    best, least = favourite, (1 - WORTHWHILE) * standard.sum()
-    for rival in rivals:
-        errors = _held_back_errors(rival)
-        lead = standard - errors
-        if errors.sum() < least and lead.mean() > CLEARLY * lead.std(ddof=1) / np.sqrt(len(lead)):
-            best, least = rival, errors.sum()
-    return best
+class Validation:
+    """Remembers the held-back errors of the fits that it has compared."""
+
+    def __init__(self) -> None:
+        self._errors: dict[Fit, Array] = {}
+
+    def beats(self, rival: Fit, fit: Fit) -> bool:
+        """Whether `rival` simulates clearly better."""
+        standard = self._held_back(fit)
+        lead = standard - self._held_back(rival)
+        chance = CLEARLY * lead.std(ddof=1) / np.sqrt(len(lead))
+        return bool(lead.mean() > np.clip(chance, WORTHWHILE * standard.mean(), PLAIN * standard.mean()))
+
+    def best(self, fits: Sequence[Fit]) -> Fit:
+        return min(fits, key=lambda fit: self._held_back(fit).sum())
+
+    def unbeaten(self, fits: Sequence[Fit]) -> list[Fit]:
+        best = self.best(fits)
+        return [fit for fit in fits if not self.beats(best, fit)]
+
+    def _held_back(self, fit: Fit) -> Array:
+        if fit not in self._errors:
+            self._errors[fit] = _held_back_errors(fit)
+        return self._errors[fit]
 
 
 def _held_back_errors(fit: Fit) -> Array:
-    """The energy of the simulation error on each block but the first, from a fit without that block."""
-    record = fit.problem.record
-    blocks = BLOCKS * np.arange(record.width) // np.array(record.lengths)[:, np.newaxis]
-    errors = np.zeros(BLOCKS)
+    """The energy of the simulation error on each block, from a fit without that block.
+
+    One more block, at the start, is never held back, because it fixes the initial state.
+    """
+    record, count = fit.problem.record, FOLDS * BLOCKS + 1
+    ends = np.maximum(np.array(record.lengths) - fit.skip, 1)[:, np.newaxis]
+    blocks, errors = count * (np.arange(record.width) - fit.skip) // ends, np.zeros(count)
     for fold in range(FOLDS):
-        held = (blocks > 0) & (blocks < BLOCKS) & (blocks % FOLDS == fold)
-        trained = refine(replace(fit.problem, used=record.mask * ~held), fit.model, steps=5)
+        held = (blocks - 1) // BLOCKS == fold
+        trained = refine(replace(fit.problem, used=record.mask * ~held), fit.model, steps=3)
         kept = held[:, trained.skip :]
-        errors += np.bincount(blocks[:, trained.skip :][kept], trained.residual[kept] ** 2, BLOCKS)
+        errors += np.bincount(blocks[:, trained.skip :][kept], trained.residual[kept] ** 2, count)
     return errors[1:]
