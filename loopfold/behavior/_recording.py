@@ -133,8 +133,9 @@ def _better(first: Recording | None, second: Recording | None) -> Recording | No
 
 def _lengths(system: LinearSystem) -> Iterator[int]:
     samples = 2 * (system.inputs + 1) * (system.order + 1) + 8
-    # Several slow modes never part in a record much shorter than they are.
-    slow = int((np.abs(system.poles()) > 0.9).sum())
+    # Several slow lags never part in a record much shorter than they are.
+    poles = system.poles()
+    slow = int(((poles.real > 0.9) & (np.abs(poles.imag) <= 1 - poles.real)).sum())
     while slow > 6 and LONGER * samples < min(horizon(system), LONGEST):
         samples *= LONGER
     longest = min(max(4 * horizon(system), LONGER * samples), LONGEST)

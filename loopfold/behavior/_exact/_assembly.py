@@ -67,14 +67,15 @@ def _triangular(system: LinearSystem, integrators: int) -> LinearSystem:
 
 
 def _without_idle_states(system: LinearSystem, noise: float) -> LinearSystem:
-    """Drop each shift state that always equals a sum of other states."""
+    """Drop each state that always equals a sum of other states."""
     while system.order:
         left, values, _ = np.linalg.svd(np.hstack([system.A, system.B]), full_matrices=False)
         tie = np.where(np.abs(left[:, -1]) > noise, left[:, -1], 0)
-        shifts = np.abs(tie) * (np.diag(system.A) == 0)
-        if values[-1] > FAINT * noise or shifts.max() < FAINT**-1:
+        if values[-1] > FAINT * noise:
             break
-        idle = int(shifts.argmax())
+        # Dropping a shift state leaves the rest as it is, and an integrator must stay.
+        poles = np.diag(system.A)
+        idle = int((np.abs(tie) * np.select([poles == 0, poles == 1], [FAINT, 1 / FAINT], 1)).argmax())
         keep = np.delete(np.eye(system.order), idle, axis=0)
         spread = keep.T.copy()
         spread[idle] = -np.delete(tie, idle) / tie[idle]

@@ -4,45 +4,47 @@ from dataclasses import replace
 
 import numpy as np
 
-from loopfold._errors import counted
-from loopfold.behavior._exact._fit import Fit
+from loopfold.behavior._exact._fit import Fit, Mask
 from loopfold.behavior._exact._survey import CLEAR
-from loopfold.behavior._system import LinearSystem
+from loopfold.behavior._system import Complex, LinearSystem
+
+REPEATED = 1e-6
+"""Poles this near to each other cannot be told apart, so they stay or go together."""
 
 
-def without_disturbance(found: Fit) -> tuple[Fit, tuple[str, ...]]:
-    """The fit with only the modes that the inputs move, and a warning if one of the others lasts."""
+def without_disturbance(found: Fit) -> Fit:
+    """The fit with only the modes through which the inputs reach the outputs."""
+    system = found.system
+    poles, idle = _idle_modes(found)
+    if not idle.any():
+        return found
+    from scipy.linalg import schur, solve_sylvester
+
+    T, Q, n = schur(system.A, sort=lambda x, y: not idle[np.abs(poles - complex(x, y)).argmin()])
+    mixing = solve_sylvester(T[:n, :n], -T[n:, n:], -T[:n, n:]) if n else np.zeros((0, len(T)))
+    onto = Q[:, :n].T - mixing @ Q[:, n:].T
+    core = LinearSystem(T[:n, :n], onto @ system.B, system.C @ Q[:, :n], system.D)
+    push, level = np.split(found.constant, [system.order])
+    # A constant on a dropped mode shifts the outputs, unless it makes them drift.
+    if np.abs(1 - poles[idle]).min() > REPEATED:
+        held = np.linalg.solve(np.eye(len(T) - n) - T[n:, n:], Q[:, n:].T @ push)
+        level = level + system.C @ (Q[:, :n] @ mixing + Q[:, n:]) @ held
+    shape = replace(found.shape, A=core.A, C=core.C, integrators=int((np.diag(core.A) == 1).sum()))
+    return replace(found, shape=shape, system=core, constant=np.concatenate([onto @ push, level]))
+
+
+def _idle_modes(found: Fit) -> tuple[Complex, Mask]:
+    """The poles, and which of them add no more than round-off to any response as long as the record."""
     system, record = found.system, found.shape.record
     poles, right = np.linalg.eig(system.A)
     try:
         moved = np.abs(np.linalg.solve(right, system.B)).max(axis=1)
     except np.linalg.LinAlgError:
-        return found, ()
+        moved = np.full(len(poles), np.inf)
     memory = 1 / np.maximum(np.abs(1 - np.abs(poles)), 1 / record.longest)
     effects = np.abs(system.C @ right).max(axis=0) * moved * memory
-    idle = effects < CLEAR * max(found.error, CLEAR**2 * record.round_off)
-    # Where poles repeat, one mode's effect says nothing: only the sum over them does.
-    idle &= np.abs(poles[:, np.newaxis] - poles[~idle]).min(axis=1, initial=1) > 1 / record.longest
-    if not idle.any():
-        return found, ()
-    from scipy.linalg import schur
-
-    T, Q, order = schur(system.A, sort=lambda x, y: not idle[np.abs(poles - complex(x, y)).argmin()])
-    kept = Q[:, :order]
-    core = LinearSystem(T[:order, :order], kept.T @ system.B, system.C @ kept, system.D)
-    # The constant that drives a dropped mode shifts the rest, unless it only makes that mode drift.
-    push = found.constant[: system.order]
-    rest = np.eye(system.order - order) - T[order:, order:]
-    drifts = np.abs(1 - poles[idle]).min() < 1 / record.longest
-    held = np.zeros(system.order) if drifts else Q[:, order:] @ np.linalg.solve(rest, Q[:, order:].T @ push)
-    constant = np.concatenate(
-        [kept.T @ (push + system.A @ held), found.constant[system.order :] + system.C @ held]
-    )
-    integrators = int((np.diag(core.A) == 1).sum())
-    shape = replace(found.shape, A=core.A, C=core.C, integrators=integrators)
-    lasting = int((np.abs(poles[idle]) > 1 - 1 / record.longest).sum())
-    doubt = (
-        f"the record holds a drift or an oscillation that no input causes ({counted(lasting, 'mode')}). "
-        "It is left out of the behaviour."
-    )
-    return replace(found, shape=shape, system=core, constant=constant), (doubt,) if lasting else ()
+    # Where a free response dwarfs the forced one, the modes that matter are small too.
+    share = min(max(effects.max(initial=0), np.abs(system.D).max()) * CLEAR**2, 1)
+    idle = effects < CLEAR * max(found.error, CLEAR**2 * record.round_off * share)
+    apart = np.abs(poles[:, np.newaxis] - poles[~idle]).min(axis=1, initial=1) > REPEATED
+    return poles.astype(np.complex128), idle & apart

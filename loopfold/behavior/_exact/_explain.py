@@ -22,6 +22,8 @@ from loopfold.behavior._trajectory import Trajectory
 NEARLY = 1e-6
 """The error allowed in a long record: the program that made it may have lost this much to round-off."""
 
+DISTURBED = "the record holds a drift, an oscillation or a transient that no input causes. It is left out."
+
 
 def explain(
     experiments: tuple[Trajectory, ...],
@@ -123,7 +125,7 @@ def _behavior(
     simplifier = Simplifier.of(found)
     simple = simplifier.simplest(found, delay)
     confirmed = simple.shape.spare > 0 or _starts_at_rest(found, simplifier)
-    core, disturbed = without_disturbance(simple)
+    core = without_disturbance(simple)
     system, delay, lag = assembled(core)
     if not confirmed and (simple.shape.record.affine or lag != reach or simple.shape.spare < 0):
         return None
@@ -131,22 +133,16 @@ def _behavior(
     u = np.vstack([each.u for each in experiments])
     away = offset and bool(((u.min(axis=0) > 0) | (u.max(axis=0) < 0)).any())
     point = operating_point(core, away_from_zero=away and not _starts_at_rest(found, simplifier))
-    fit = 100.0
-    if disturbed or len(u) > sum(len(run.u) for run in found.shape.record.experiments):
-        fit = fit_percent(system, experiments, point)
-        if not disturbed and not fit > 100 * (1 - CLEAR * _acceptable(found)):
-            return None
-    warnings = disturbed + (barely or doubts(simple) if confirmed else (_unconfirmed(system.order),))
+    whole = len(u) == sum(len(run.u) for run in found.shape.record.experiments)
+    fit = 100.0 if whole and core is simple else fit_percent(system, experiments, point)
+    exact = fit > 100 * (1 - CLEAR * _acceptable(found))
+    if not exact and core is simple:
+        return None
+    warnings = (barely or doubts(simple) if confirmed else (_unconfirmed(system.order),)) + (DISTURBED,) * (
+        not exact
+    )
     return Behavior(
-        system,
-        system.order,
-        delay,
-        lag,
-        "subspace" if deep else "hankel",
-        not disturbed,
-        fit,
-        point,
-        warnings,
+        system, system.order, delay, lag, "subspace" if deep else "hankel", exact, fit, point, warnings
     )
 
 

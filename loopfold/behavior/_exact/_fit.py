@@ -83,12 +83,16 @@ def fit(shape: Shape) -> Fit:
         return Fit(shape, system, nothing[:, 0], np.inf, 0)
 
 
-def polish(shape: Shape, *, rebase: bool = False) -> Fit:
-    """The fit with the poles free to move. With `rebase`, the states may change their meaning."""
+def polish(shape: Shape, *, rebase: bool = False, enough: float = 0) -> Fit:
+    """The fit with the poles free to move, until its error is `enough`.
+
+    With `rebase`, the states may change their meaning.
+    """
+    enough = max(enough, 4 * EPSILON, shape.record.round_off / 5)
     best = latest = fit(shape)
     setbacks = 0
     for _ in range(STEPS if len(shape.A) > shape.integrators else 0):
-        if best.error < max(4 * EPSILON, shape.record.round_off / 5) or not np.isfinite(latest.error):
+        if best.error < enough or not np.isfinite(latest.error):
             break
         try:
             latest = moved(normalized(latest.shape) if rebase else latest.shape, latest.error)

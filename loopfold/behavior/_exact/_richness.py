@@ -83,7 +83,7 @@ def doubts(found: Fit) -> tuple[str, ...]:
     random, radians = np.random.default_rng(0), np.geomspace(1e-4, 3, 12)
     gains, change = found.system.frequency_response(radians), 0.0
     ample = found.shape.spare > 20 * found.shape.unknowns
-    if not found.order or (ample and size < DOUBT**2 * found.clarity * np.abs(gains).max()):
+    if not found.order or (ample and size < STRAY * CLEAR * found.clarity * np.abs(gains).max()):
         return ()
     for _ in range(3):
         runs = tuple(
