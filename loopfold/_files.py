@@ -36,6 +36,8 @@ def protect(sources: Iterable[StrPath], *targets: StrPath | None) -> None:
     sources = list(sources)
     written: set[str] = set()
     for target in filter(None, targets):
+        if "\0" in str(target):
+            raise LoopfoldError(f"{str(target)!r} is not a usable path. Check it.")
         if os.path.realpath(target) in written:
             raise LoopfoldError(f"{target}: this file would be written twice. Give each output its own path.")
         written.add(os.path.realpath(target))

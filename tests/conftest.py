@@ -1,5 +1,6 @@
 import os
 from pathlib import Path
+from unittest.mock import patch
 
 # Test workers already use every core, and threaded BLAS would only fight them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -11,6 +12,16 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _forget_new_classes():
+    """Defining a block or a pass registers it, which must not reach the next test."""
+    from loopfold.blocks._block import TYPES
+    from loopfold.passes._collapse import PASSES
+
+    with patch.dict(TYPES), patch.dict(PASSES):
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -4,14 +4,12 @@ import re
 import runpy
 import shlex
 from pathlib import Path
-from unittest.mock import patch
 
 import pytest
 
 import loopfold as lf
 from loopfold import _limits
 from loopfold.blocks._block import TYPES
-from loopfold.passes._pass import PASSES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -32,17 +30,16 @@ def test_examples_run(page, cli, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     lf.examples("diagrams")
     namespace = {"__name__": "example"}
-    with patch.dict(TYPES), patch.dict(PASSES):
-        for language, title, text in examples(page):
-            if title:
-                Path(title).write_text(text, encoding="utf-8")
-            elif language == "python":
-                exec(compile(text, page.name, "exec"), namespace)
-            else:
-                for line in text.replace("\\\n", " ").splitlines():
-                    program, *arguments = shlex.split(line, comments=True)
-                    status, _, err = cli(*arguments)
-                    assert (program, status) == ("loopfold", 0), f"{line}\n{err}"
+    for language, title, text in examples(page):
+        if title:
+            Path(title).write_text(text, encoding="utf-8")
+        elif language == "python":
+            exec(compile(text, page.name, "exec"), namespace)
+        else:
+            for line in text.replace("\\\n", " ").splitlines():
+                program, *arguments = shlex.split(line, comments=True)
+                status, _, err = cli(*arguments)
+                assert (program, status) == ("loopfold", 0), f"{line}\n{err}"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

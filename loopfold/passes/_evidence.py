@@ -11,7 +11,7 @@ from loopfold.behavior._recording import AIM, Experiment, Recording, excitation,
 from loopfold.behavior._system import LinearSystem
 from loopfold.behavior._trajectory import Trajectory
 from loopfold.graph._flat import Tap
-from loopfold.passes._modes import cancelled_pole, hidden_pole
+from loopfold.passes._modes import cancelled_pole, missing_pole
 from loopfold.passes._subgraph import Subgraph
 
 _MARGIN = 1e-3
@@ -30,7 +30,9 @@ def recording_of(subgraph: Subgraph, system: LinearSystem, tolerance: float) -> 
     if found is None:
         raise LoopfoldError(f"no record of their {system.order} states is exact enough for the tolerance")
     require_within(found.error, tolerance, "the error")
-    _require_none(hidden_pole(system, found.behavior.system))
+    _require_none(missing_pole(system, found.behavior.system))
+    if missing_pole(found.behavior.system, system) is not None:
+        raise LoopfoldError("round-off in their record would add an unstable mode that they do not have")
     return found
 
 

@@ -1,4 +1,4 @@
-"""The modes that do not die away, which a rewrite must not hide."""
+"""The modes that do not die away, which a rewrite must neither hide nor add."""
 
 import numpy as np
 
@@ -15,10 +15,10 @@ _SAME = 1e-4
 _DECOUPLED = 1e-10
 
 
-def hidden_pole(whole: LinearSystem, found: LinearSystem) -> complex | None:
-    """A lasting pole of `whole` that `found` lacks. Each copy of an unstable one must be there."""
-    left = list(found.poles())
-    for pole in lasting_poles(whole):
+def missing_pole(system: LinearSystem, other: LinearSystem) -> complex | None:
+    """A lasting pole of `system` that `other` lacks. Each copy of an unstable one must be there."""
+    left = list(other.poles())
+    for pole in lasting_poles(system):
         nearest = min(left, key=lambda each: abs(each - pole), default=np.inf)
         grows = abs(pole) - 1 > _GROWING
         if abs(nearest - pole) > (max(_SAME, (abs(pole) - 1) / 2) if grows else _SAME):

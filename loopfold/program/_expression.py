@@ -4,6 +4,7 @@ import ast
 import math
 import operator
 import re
+import sys
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -122,7 +123,9 @@ class _Parser:
         if depth > _limits.EXPRESSION_DEPTH:
             raise LoopfoldError(f"the expression nests over {_limits.EXPRESSION_DEPTH} deep. Split it up.")
         match node:
-            case ast.Constant(value=int() | float() as number) if abs(number) < 1e308:
+            case ast.Constant(value=int() | float() as number):
+                if abs(number) > sys.float_info.max:
+                    raise LoopfoldError("a number in it is too large for a float. Rescale it.")
                 return lambda _: as_signal(float(number))
             case ast.Name(id=alias) if alias in self._names:
                 self.variables.add(self._names[alias])

@@ -20,7 +20,8 @@ _STEPS_WORTH_OPTIMISING = 200_000
 """Optimising an operation takes about as long as it then saves in this many steps."""
 
 _LLVM_LOCK = threading.Lock()
-_Run = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
+_Run = ctypes.CFUNCTYPE(ctypes.c_int64)
+"""Its one argument is left undeclared, because checking it would take half the time of a call."""
 
 
 class NativeKernel:
@@ -38,7 +39,7 @@ class NativeKernel:
         assert len(inputs) == len(outputs) > 0
         assert all(each.flags.c_contiguous and each.dtype == np.float64 for each in buffers)
         frame = (ctypes.c_int64 * len(FRAME))(*(each.ctypes.data for each in buffers), len(outputs))
-        advance: Any = partial(self._run, frame)
+        advance: Any = partial(self._run, ctypes.byref(frame))
         advance.keep_alive = (buffers, self._engine)
         return advance  # type: ignore[no-any-return]
 

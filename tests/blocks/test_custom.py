@@ -13,7 +13,6 @@ from scipy import optimize, signal
 import loopfold as lf
 from loopfold.behavior import LinearSystem
 from loopfold.blocks import Block, LinearBlock, Source
-from loopfold.blocks._block import TYPES
 from tests.building import block, diagram, refusal, response, run, white
 
 U = white(60)
@@ -29,14 +28,6 @@ class Cube(Block):
     def step(self, state, u, clock):
         return self.scale * u**3, None
 """
-
-
-@pytest.fixture(autouse=True)
-def _forget_the_classes():
-    before = dict(TYPES)
-    yield
-    TYPES.clear()
-    TYPES.update(before)
 
 
 def test_one_class_is_valid_in_json_in_the_schema_and_natively():

@@ -95,7 +95,7 @@ def test_expressions(expr, tmp_path):
     check_c(diagram(blocks), tmp_path, {"a": white(40), "b": white(40, seed=1)})
 
 
-def test_a_block_of_the_users_own(tmp_path, own_blocks):
+def test_a_block_of_the_users_own(tmp_path):
     class Rotor(lf.blocks.Block):
         def start(self):
             return 1.0, [2.0, 3.0]

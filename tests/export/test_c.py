@@ -153,7 +153,7 @@ def test_the_order_of_blocks_does_not_change_the_code(cases, tmp_path):
 
 
 @pytest.mark.parametrize(("export", "target"), [(lf.export_c, "out"), (lf.export_fmu, "out.fmu")])
-def test_a_block_that_runs_as_python_is_refused_by_name(export, target, tmp_path, own_blocks):
+def test_a_block_that_runs_as_python_is_refused_by_name(export, target, tmp_path):
     class Branching(lf.blocks.Block):
         def step(self, state, u, clock):
             return (u if u > 0 else 0.0), None

@@ -6,7 +6,7 @@ from scipy import signal
 
 import loopfold as lf
 from tests.building import block, white
-from tests.passes.folding import folded, names, types
+from tests.passes.folding import driven, folded, names, types
 
 NUM, DEN, _ = signal.cont2discrete(([10, 10], [1, 6, 8]), 0.01)
 
@@ -91,6 +91,21 @@ def test_names_and_the_order_of_filter_and_inverse_do_not_matter(keys):
     }
     text = json.dumps(keys).replace("yhat", "ξ").replace('"s2"', '"q"')
     assert_unified(folded(lf.Diagram.from_dict(json.loads(text))))
+
+
+@pytest.mark.parametrize("tau", [80, 100])
+def test_an_ill_conditioned_plant_gains_no_mode(tau):
+    pole, u = np.exp(-1 / 30), white(30, 2)
+    y = signal.lfilter([0, 1 - pole], [1, -pole], u @ [[0.878, 1.082], [-0.864, -1.096]], axis=0)
+    blocks = {
+        "r": block("Input", size=2),
+        "target": block("Sum", ["r", "yhat"]),
+        "f": block("Filter", "target", tau=tau, advance=1),
+        "y": block("DataInverse", "f", data="log", inverse="approximate"),
+        "yhat": block("DataForward", "y", data="log"),
+    }
+    outcome = folded(driven(blocks, dt=1, data={"log": {"u": u, "y": y}}))
+    np.testing.assert_allclose(lf.linearize(outcome.diagram).system.poles(), [1, 1], atol=1e-9)
 
 
 def test_a_limit_in_the_model_path_stays(cases):
