@@ -53,7 +53,7 @@ def observability(A: Array, C: Array, count: int) -> Array:
 
 def mirroring_gain(A: Array, C: Array, radius: float) -> Array:
     """The least K for which A − K·C has each pole beyond `radius` mirrored in that circle."""
-    if not (np.abs(np.linalg.eigvals(A)) > radius).any():
+    if _dies_away(A / radius) or not (np.abs(np.linalg.eigvals(A)) > radius).any():
         return np.zeros(C.T.shape)
     from scipy.linalg import schur
 
@@ -67,3 +67,13 @@ def mirroring_gain(A: Array, C: Array, radius: float) -> Array:
         gramian, power = gramian + power.T @ gramian @ power, power @ power
     gain: Array = radius * basis @ growing @ np.linalg.pinv(gramian + seen.T @ seen, hermitian=True) @ seen.T
     return gain
+
+
+def _dies_away(A: Array) -> bool:
+    """Whether some power of A is small. For a large matrix, that is quicker to find than its eigenvalues."""
+    with np.errstate(all="ignore"):
+        for _ in range(20 if len(A) > 30 else 0):
+            A = A @ A
+            if np.linalg.norm(A) < 0.5:
+                return True
+    return False

@@ -55,7 +55,7 @@ class Lags:
         return whole
 
     def _weights(self) -> Array:
-        return self.dt / (self.dt + self._share() * (np.array(self.tau) - self.dt))
+        return np.array([self.dt / (self.dt + self._share() * (tau - self.dt)) for tau in self.tau])
 
     def _share(self) -> float:
         """The part of `tau` that each lag gets, for the same integrated squared error after a step.
@@ -63,4 +63,4 @@ class Lags:
         A lag of one sample period passes its input on unchanged, so only what exceeds that is shared.
         """
         n = self.order
-        return round(0.5 / (n - n * math.comb(2 * n, n) / 4**n), 3)
+        return round(0.5 / (n - n * math.comb(2 * n, n) / math.pow(4, n)), 3)

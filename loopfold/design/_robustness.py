@@ -106,7 +106,8 @@ class Responses:
 
 
 def _largest_gain(responses: Complex) -> Array:
-    return np.sqrt(np.abs(_eigenvalues(responses @ responses.conj().swapaxes(1, 2))).max(axis=1))
+    squares: Array = np.abs(_eigenvalues(responses @ responses.conj().swapaxes(1, 2))).max(axis=1)
+    return np.sqrt(squares)
 
 
 def _eigenvalues(matrices: Complex) -> Complex:

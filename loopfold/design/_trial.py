@@ -70,7 +70,9 @@ def _steps(gain: Array, spread: Array, reach: Array, room: Limits) -> tuple[Arra
 
     def options() -> Iterator[tuple[Array, Array]]:
         for steps in (spread, -spread):
-            yield steps, np.linalg.solve(gain, np.triu(np.outer(steps, np.ones(len(steps)))))
+            # Each column holds the set points after one more of them has stepped.
+            stages = np.triu(np.outer(steps, np.ones(len(steps))))
+            yield steps, np.asarray(np.linalg.solve(gain, stages), dtype=float)
         yield gain @ inwards, inwards[:, np.newaxis]
 
     for steps, inputs in options():  # noqa: B007

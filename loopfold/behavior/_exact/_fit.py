@@ -72,6 +72,11 @@ class Fit:
     def order(self) -> int:
         return self.system.order
 
+    @property
+    def perfect(self) -> bool:
+        """Whether no other fit could be told to be better. Round-off grows with the order."""
+        return self.error < max(self.shape.record.floor, self.shape.record.round_off * self.order / 50)
+
 
 def fit(shape: Shape) -> Fit:
     """The least-squares fit with the poles where they are. Its error is infinite if arithmetic fails."""
@@ -88,7 +93,7 @@ def polish(shape: Shape, *, rebase: bool = False, enough: float = 0) -> Fit:
 
     With `rebase`, the states may change their meaning.
     """
-    enough = max(enough, 4 * EPSILON, shape.record.round_off / 5)
+    enough = max(enough, 4 * EPSILON, shape.record.round_off * max(len(shape.A), 10) / 50)
     best = latest = fit(shape)
     setbacks = 0
     for _ in range(STEPS if len(shape.A) > shape.integrators else 0):
@@ -101,7 +106,7 @@ def polish(shape: Shape, *, rebase: bool = False, enough: float = 0) -> Fit:
         # Far from the answer, a step may have to go uphill first.
         setbacks += not latest.error < PROGRESS * best.error
         best = min(best, latest, key=lambda each: each.error)
-        if setbacks > (best.error > shape.record.floor):
+        if setbacks > (not best.perfect):
             break
     return best
 

@@ -27,7 +27,7 @@ def search(record: Record, lag: int, order: int | None = None) -> tuple[Fit, boo
     static = fit(Shape.of(record, np.zeros((0, 0)), np.zeros((record.outputs, 0))))
     fits = [(static, False)]
     for depth in _depths(record, lag) if order != 0 else ():
-        if _lowest(fits) < record.floor and not order:
+        if any(each.perfect and each.error <= _lowest(fits) for each, _ in fits) and not order:
             break
         for shape in _starts(record, depth, order):
             if not _settled(fits, len(shape.A)):
@@ -50,7 +50,7 @@ def _lowest(fits: list[tuple[Fit, bool]]) -> float:
 
 def _settled(fits: list[tuple[Fit, bool]], order: int) -> bool:
     """Whether another start cannot help: a fit is perfect, or two starts of this order have agreed."""
-    if any(each.order <= order and each.error < each.shape.record.floor for each, _ in fits):
+    if any(each.order <= order and each.perfect for each, _ in fits):
         return True
     errors = sorted(each.error for each, _ in fits if each.order == order)
     return len(errors) > 1 and errors[1] < min(1.5 * errors[0], NOISY)
@@ -97,7 +97,7 @@ def _grown(start: Fit, order: int | None) -> Iterator[Fit]:
     """Add states while they help. Modes too alike to part in any Hankel matrix still part in a long run."""
     best = latest = start
     limit = best.order + 2 if order is None else order
-    while 0 < latest.order < limit and best.shape.record.floor < best.error < NOISY**0.5:
+    while 0 < latest.order < limit and not best.perfect and best.error < NOISY**0.5:
         try:
             shape = _with_another_state(normalized(latest.shape))
         except np.linalg.LinAlgError:
