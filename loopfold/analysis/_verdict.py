@@ -1,0 +1,161 @@
+"""An inspection in words, and as plain data."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from loopfold._arrays import Array
+from loopfold._errors import counted
+from loopfold.analysis._findings import Row, Section
+from loopfold.analysis._findings import _plain as plain
+from loopfold.analysis._findings import _roots as roots_text
+from loopfold.behavior._behavior import Behavior
+from loopfold.behavior._inverse import MARGIN
+from loopfold.behavior._system import Complex
+from loopfold.solvers._step_metrics import step_metrics
+
+if TYPE_CHECKING:
+    from loopfold.analysis._inspect import Inspection
+
+_GRADES = ((90, "very well"), (80, "well"), (70, "fairly"), (-math.inf, "poorly"))
+"""How a model follows the log, by the least fit of an output."""
+_AT_ORIGIN = 1e-3
+"""A root this small is dead time."""
+_MOST_STATES = 300
+"""The zeros of a larger system are not looked for."""
+
+
+def sections(inspection: Inspection) -> list[Section]:
+    return [
+        ("Log", list(_log(inspection))),
+        ("Model", list(_model(inspection))),
+        ("Response to a unit step", list(_paths(inspection))),
+        ("Verdict", list(_verdict(inspection))),
+    ]
+
+
+def as_plain(inspection: Inspection) -> dict[str, Any]:
+    log, found = inspection.log, inspection.behavior
+    system = found.system
+    gain, deviation = (
+        each[0, 0] if each.size == 1 else each for each in (system.dc_gain(), inspection._gain_deviation)
+    )
+    keys = {
+        "samples": sum(map(len, log.experiments)),
+        "experiments": len(log.experiments),
+        "dt": log.dt,
+        "inputs": log.input_names,
+        "outputs": log.output_names,
+        "order": found.order,
+        "delay": found.delay,
+        "exact": found.exact,
+        "stable": _radius(found) < 1 - MARGIN,
+        "dc_gain": gain,
+        "dc_gain_std": deviation,
+        "fit": found.fit,
+        "fits": inspection._fits,
+        "poles": system.poles(),
+        "zeros": _zeros(found),
+        "singular_values": inspection._singular_values,
+        "operating_point": found.operating_point._asdict(),
+        "state_space": {"A": system.A, "B": system.B, "C": system.C, "D": system.D},
+        "warnings": inspection.warnings,
+    }
+    return {key: plain(value) for key, value in keys.items()}
+
+
+def moving_poles(found: Behavior) -> Complex:
+    """The poles that are not dead time."""
+    poles = found.system.poles()
+    return poles[np.abs(poles) > _AT_ORIGIN]
+
+
+def _log(inspection: Inspection) -> Iterator[Row]:
+    log = inspection.log
+    samples, count = sum(map(len, log.experiments)), len(log.experiments)
+    yield "samples", f"{samples:,}" + (f" in {count:,} experiments" if count > 1 else "")
+    yield "sample period", "not given" if log.dt is None else f"{log.dt:g} s"
+    yield "operating point", _point(inspection)
+
+
+def _point(inspection: Inspection) -> str:
+    def listed(names: Sequence[str], values: Array, signals: list[Array]) -> str:
+        # Four digits of what varies, however large the level is.
+        spans = np.maximum(np.ptp(np.vstack(signals), axis=0), 1e-300)
+        places = 3 - np.floor(np.log10(spans)).astype(int)
+        rounded = (round(float(value), int(digits)) + 0 for value, digits in zip(values, places, strict=True))
+        return ", ".join(f"{name} = {value or 0:.12g}" for name, value in zip(names, rounded, strict=True))
+
+    log, point = inspection.log, inspection.behavior.operating_point
+    u = listed(log.input_names, point.u, [each.u for each in log.experiments])
+    return f"{u} gives {listed(log.output_names, point.y, [each.y for each in log.experiments])}"
+
+
+def _model(inspection: Inspection) -> Iterator[Row]:
+    found, dt = inspection.behavior, inspection.log.dt
+    poles, zeros = moving_poles(found), _zeros(found)
+    waiting = found.order - len(poles)
+    yield "order", f"{found.order}" + (f", of which {waiting} for dead time" if waiting > 0 else "")
+    late = counted(found.delay, "sample") + ("" if dt is None else f" ({found.delay * dt:g} s)")
+    yield "delay", late if found.delay else "none: the input feeds through"
+    yield "poles", roots_text(poles)
+    yield "zeros", roots_text(None if zeros is None else zeros[np.abs(zeros) > _AT_ORIGIN])
+    fits = zip(inspection.log.output_names, inspection._fits, strict=True)
+    yield "fit", ", ".join(f"{fit:.1f}% of {name}" for name, fit in fits)
+
+
+def _paths(inspection: Inspection) -> Iterator[Row]:
+    log, found = inspection.log, inspection.behavior
+    for (i, j), gain in np.ndenumerate(found.system.dc_gain()):
+        label, step = f"{log.input_names[j]} to {log.output_names[i]}", inspection._step[:, i, j]
+        if not step.any():
+            yield label, "no effect was found"
+        elif not math.isfinite(gain) or _radius(found) > 1 + MARGIN:
+            yield label, "does not come to rest"
+        else:
+            deviation = inspection._gain_deviation[i, j]
+            text = f"DC gain {gain:.4g}" + (f" ± {2 * deviation:.2g}" if deviation > 0 else "")
+            yield label, text + _shape(step, gain, log.dt)
+
+
+def _shape(step: Array, gain: float, dt: float | None) -> str:
+    if abs(gain) < 0.01 * np.abs(step).max():
+        return ""
+    metrics = step_metrics(np.arange(len(step)) * (dt or 1.0), step, initial=0.0, final=gain)
+    parts = [f"settles in {metrics.settling_time:.4g} {'samples' if dt is None else 's'}"]
+    parts = parts if math.isfinite(metrics.settling_time) else ["settles long after the log ends"]
+    parts += [f"overshoots by {metrics.overshoot:.0f}%"] * (metrics.overshoot >= 1)
+    parts += [f"goes {metrics.undershoot:.0f}% the wrong way"] * (metrics.undershoot >= 1)
+    return "".join(f", {part}" for part in parts)
+
+
+def _verdict(inspection: Inspection) -> Iterator[Row]:
+    found, radius, zeros = inspection.behavior, _radius(inspection.behavior), _zeros(inspection.behavior)
+    grade = (
+        "exactly" if found.exact else next(word for at, word in _GRADES if not inspection._fits.min() < at)
+    )
+    doubts = len(inspection.warnings)
+    yield (
+        "model",
+        f"follows the log {grade}" + (f", but see the {counted(doubts, 'warning')}" if doubts else ""),
+    )
+    if radius > 1 + MARGIN:
+        yield "plant", "UNSTABLE"
+    elif radius > 1 - MARGIN:
+        yield "plant", "NOT STABLE: it integrates, or rings for ever"
+    elif zeros is not None and (np.abs(zeros) > 1).any():
+        yield "plant", "stable, with a zero outside the unit circle: only its approximate inverse is stable"
+    else:
+        yield "plant", "stable"
+
+
+def _radius(found: Behavior) -> float:
+    return float(np.abs(found.system.poles()).max(initial=0))
+
+
+def _zeros(found: Behavior) -> Complex | None:
+    return found.system.zeros() if found.order <= _MOST_STATES else None
