@@ -91,7 +91,9 @@ def long(folder: Path) -> None:
         peaks = []
         for steps in 10**6, 10**8:
             started, arguments = time.perf_counter(), ["run", str(path), "--duration", str(steps / 100)]
-            peaks.append(float(process(sys.executable, "-c", PEAK_MEMORY, *arguments, *options)().split()[-1]))
+            peaks.append(
+                float(process(sys.executable, "-c", PEAK_MEMORY, *arguments, *options)().split()[-1])
+            )
         print(
             f"100 million steps {title}: {time.perf_counter() - started:.1f} s in {peaks[1]:.0f} MB, "
             f"{peaks[1] / peaks[0]:.2f} × the memory of a million"

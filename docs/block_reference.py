@@ -43,8 +43,12 @@ def entry(kind):
     text = f"### {kind.type}\n\n{inspect.getdoc(kind)}\n"
     if len(kind._forms()) > 1:
         return text
-    fields = {name: field for name, field in kind.model_fields.items() if name not in ("every", "description")}
-    keys = [key(name, fields[name]) for name in sorted(fields, key=lambda name: not fields[name].is_required())]
+    fields = {
+        name: field for name, field in kind.model_fields.items() if name not in ("every", "description")
+    }
+    keys = [
+        key(name, fields[name]) for name in sorted(fields, key=lambda name: not fields[name].is_required())
+    ]
     return f"{text}\nKeys: {', '.join(keys)}.\n"
 
 
@@ -53,7 +57,9 @@ def page():
     for title, modules in GROUPS.items():
         parts.append(f"## {title}\n")
         for module in modules:
-            parts += [entry(kind) for kind in TYPES.values() if kind.__module__ == f"{blocks.__name__}.{module}"]
+            parts += [
+                entry(kind) for kind in TYPES.values() if kind.__module__ == f"{blocks.__name__}.{module}"
+            ]
     return "\n".join(parts)
 
 

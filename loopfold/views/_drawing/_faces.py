@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from typing import Any
 
-from loopfold.blocks._arithmetic import Gain
+from loopfold.blocks._arithmetic import Gain, Product, Terms
 from loopfold.blocks._block import BaseBlock
 from loopfold.blocks._data import DataBlock, DataInverse
 from loopfold.blocks._dynamics import Delay, Filter, Integrator
@@ -42,12 +42,14 @@ def face(block: BaseBlock, inverted: Collection[str] = ()) -> Face:
         case TransferFunction():
             return _behind(block.delay, _transfer_function(block))
         case StateSpace():
-            state = "ẋ" if block.domain == "s" else "x⁺"
+            state = "dx/dt" if block.domain == "s" else "x(k+1)"
             return _behind(
                 block.delay, stack(variable(f"{state} = Ax + Bu", 13), variable("y = Cx + Du", 13))
             )
         case Gain():
             return words(number(block.gain), 14) if isinstance(block.gain, float) else variable("K")
+        case Terms():
+            return words("Π" if isinstance(block, Product) else "Σ", _LARGE)
         case Delay():
             return power(variable("z", 18), number(-block.samples))
         case Integrator():
@@ -62,7 +64,9 @@ def face(block: BaseBlock, inverted: Collection[str] = ()) -> Face:
             return _formulas([each.expression.text for each in _listed(block.expr)], "f (u)")
         case ODE():
             rates = [(name, each) for name, rate in block.derivatives.items() for each in _listed(rate)]
-            return _formulas([f"{name}′ = {each.expression.text}" for name, each in rates], "ẋ = f (x, u)")
+            return _formulas(
+                [f"{name}′ = {each.expression.text}" for name, each in rates], "dx/dt = f (x, u)"
+            )
         case Constant():
             return words(_value(block.value, "constant"), 13)
         case Playback():
@@ -77,14 +81,14 @@ def face(block: BaseBlock, inverted: Collection[str] = ()) -> Face:
     return words(block.type, 14)
 
 
-def caption(block: BaseBlock) -> list[str]:
+def caption(block: BaseBlock, inverted: Collection[str] = ()) -> list[str]:
     """The lines under the block, for what its face does not tell."""
     lines = []
     match block:
         case DataBlock():
             kind = "plant, " if isinstance(block, Plant) else ""
-            lines = [f"{kind}data: {block.data.name}"]
-        case Plant():
+            lines = [f"{kind}data: {block.data.name}" if block.data.name in inverted else f"{kind}data"]
+        case Plant() | ODE():
             lines = ["plant"]
         case Filter():
             lines = [f"filter, τ = {_value(block.tau, '…')}"]
@@ -99,7 +103,7 @@ def _recording(block: DataBlock, as_in_the_paper: bool) -> Face:
     name = variable("Ĝ", _LARGE, BLUE) if as_in_the_paper else variable(block.data.name, 16, BLUE)
     if isinstance(block, DataInverse):
         name = power(name, "−1", BLUE)
-    return stack(space(0), name, _icons.trace(block.data.experiments[0].y, 54, 10), gap=3)
+    return stack(space(0), name, _icons.trace(block.data.experiments[0].y, 52, 10), gap=3)
 
 
 def _transfer_function(block: TransferFunction) -> Face:
@@ -119,7 +123,8 @@ def _transfer_function(block: TransferFunction) -> Face:
 
 
 def _behind(dead_time: float, model: Face) -> Face:
-    return row(model, space(5), power(variable("e"), f"{number(-dead_time)}s")) if dead_time else model
+    exponent = "−s" if dead_time == 1 else f"{number(-dead_time)}s"
+    return row(model, space(5), power(variable("e"), exponent)) if dead_time else model
 
 
 def _formulas(lines: list[str], otherwise: str) -> Face:

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import networkx as nx
 
+from loopfold.blocks._sources import Input
 from loopfold.views._drawing._netlist import Link, Netlist
 from loopfold.views._drawing._paths import Path, Paths
 
@@ -46,6 +47,17 @@ class Flow:
         same_loop = self._paths.loop[link.source] == self._paths.loop[link.target]
         return same_loop and nx.has_path(self.order, link.target, link.source)
 
+    def enters_loop(self, link: Link) -> bool:
+        loop = self._paths.loop
+        return link.target in self._paths.looped and loop[link.source] != loop[link.target]
+
+    def is_measurement(self, link: Link) -> bool:
+        """Whether it is a port that is subtracted: the feedback of a loop that closes outside."""
+        return isinstance(self.net.parts[link.source].block, Input) and self.net.is_negative(link)
+
+    def is_junction(self, name: str) -> bool:
+        return self.net.parts[name].kind == "junction"
+
     def _follow(self, path: Path) -> None:
         names, entry, exit = path.parts, path.entry, path.exit
         way = self._direction(path)
@@ -65,13 +77,14 @@ class Flow:
             if way == self.facing[entry.source]:
                 self._put(entry.source, names[0], way, 1, entry_pull)
             else:
-                anchor = self._tap(entry.source) if self._is_junction(names[0]) else entry.source
-                self._put(anchor, names[0], way, 0, entry_pull)
+                anchor = self._tap(entry.source) if self.is_junction(names[0]) else entry.source
+                wide = self.net.parts[names[0]].kind == "subsystem"
+                self._put(anchor, names[0], way, int(wide), 2 * entry_pull)
         if exit and self._hangs(path, exit):
             self.hanging.add(names[0])
             self._put(names[0], exit.target, way, 0, _HANGING_PULL)
         elif exit:
-            beside = way == self.facing[exit.target] or self._is_junction(exit.target)
+            beside = way == self.facing[exit.target] or self.is_junction(exit.target)
             self._put(names[-1], exit.target, way, int(beside), exit_pull)
 
     def _direction(self, path: Path) -> int:
@@ -87,18 +100,18 @@ class Flow:
         return LEFT if any(nx.has_path(self.order, target, each) for each in anchors) else RIGHT
 
     def _hangs(self, path: Path, exit: Link) -> bool:
-        first = self.net.parts[path.parts[0]]
-        lone = len(path.parts) == 1 and first.kind == "source"
-        measurement = first.block is not None and first.block.type == "Input" and self.net.is_negative(exit)
-        between = self._is_junction(exit.target) and self.path_of[exit.target].parts[0] != exit.target
-        return lone and between and not measurement
+        lone = len(path.parts) == 1 and self.net.parts[path.parts[0]].kind == "source"
+        between = self.is_junction(exit.target) and self.path_of[exit.target].parts[0] != exit.target
+        return lone and between and not self.is_measurement(exit)
 
     def _suggest(self, link: Link) -> None:
         """Make room for a wire that lies on no path to run the way of its source."""
         source, target, way = link.source, link.target, self.facing[link.source]
         if way != self.facing[target]:
-            if self._is_junction(target) and way == RIGHT and self.net.parts[source].kind != "inlet":
-                self._put(self._tap(source), target, way, 0, 2)
+            if self.is_junction(target) and way == RIGHT and self.net.parts[source].kind != "inlet":
+                self._put(self._tap(source), target, way, 0, _PATH_PULL + 2)
+                if self.path_of[source].is_main and self.path_of[target].parts[0] == target:
+                    self.downward.add(target)
         elif self._paths.loop[source] != self._paths.loop[target] or not self.net.is_negative(link):
             self._put(source, target, way, 1, 1)
 
@@ -131,19 +144,20 @@ class Flow:
             meets_return = self.facing[link.source] == RIGHT and self.facing[link.target] == LEFT
             return 1 if meets_return and link == path.exit and path.entry else 3
 
-        taken: set[tuple[str, int]] = set()
+        parts = self.net.parts
+        # Bare wires take so little room that each can run level into its own pin on a frame.
+        crowded = {link.target for link in self.net.links if parts[link.source].kind != "inlet"}
+        roomy = {name for name in parts if parts[name].kind == "subsystem"} - crowded
+        taken = {(name, LEFT, 0) for name in self.downward}
         for link in sorted((link for link in self.net.links if link in self._followed), key=precedence):
             way = self.facing[link.source]
-            sides = {(link.source, way), (link.target, -way)}
+            sides = {(link.source, way, 0), (link.target, -way, link.pin if link.target in roomy else 0)}
             edge = self.order.get_edge_data(*(link.source, link.target)[::way])
             facing_it = self.facing[link.target] == way
-            enterable = facing_it or (self._is_junction(link.target) and precedence(link) == 1)
+            enterable = facing_it or (self.is_junction(link.target) and precedence(link) == 1)
             if edge and edge["minlen"] and enterable and not sides & taken:
                 taken |= sides
                 self.level.append(link)
                 if not facing_it:
                     self.downward.add(link.target)
         self.downward |= self.hanging
-
-    def _is_junction(self, name: str) -> bool:
-        return self.net.parts[name].kind == "junction"

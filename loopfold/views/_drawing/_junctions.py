@@ -28,10 +28,11 @@ def _circles(flow: Flow, terms: list[Link]) -> list[list[Link]]:
     main = next((link for link in terms if link.source == previous), terms[0])
     age = {id(each): i for i, each in enumerate(flow.paths)}
 
-    def reach(link: Link) -> tuple[int, int]:
+    def reach(link: Link) -> tuple[int, ...]:
         origin = flow.path_of[link.source]
         tapped = origin.entry.source if origin.entry and not origin.is_main else link.source
-        return age[id(flow.path_of[tapped])], -flow.path_of[tapped].parts.index(tapped)
+        trunk = flow.path_of[tapped]
+        return age[id(trunk)], -trunk.parts.index(tapped), -origin.parts.index(link.source)
 
     circles: list[dict[str, Link]] = [{}]
     for link in sorted((link for link in terms if link != main), key=reach):
@@ -46,8 +47,9 @@ def _circles(flow: Flow, terms: list[Link]) -> list[list[Link]]:
 def _sides(flow: Flow, link: Link) -> tuple[str, ...]:
     if link.source in flow.hanging:
         return ("above",)
-    measured = not flow.net.parts[link.source].inputs and flow.net.is_negative(link)
-    return ("below",) if measured or flow.returns(link) else ("above", "below")
+    if flow.is_measurement(link) or flow.returns(link):
+        return ("below",)
+    return ("above",) if flow.enters_loop(link) else ("above", "below")
 
 
 def _split(net: Netlist, whole: Part, circles: list[list[Link]]) -> None:

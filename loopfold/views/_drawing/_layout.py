@@ -6,8 +6,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from loopfold._errors import LoopfoldError
-from loopfold.views._drawing._columns import abscissas, graphviz_spots
+from loopfold.views._drawing._columns import TOO_TANGLED, abscissas, graphviz_spots
 from loopfold.views._drawing._flow import Flow
+from loopfold.views._drawing._netlist import Link
 from loopfold.views._drawing._router import Request, Router, Routing
 from loopfold.views._drawing._rows import Row, ordinates, rows
 from loopfold.views._drawing._symbols import Area, Cell, Pin, Symbol
@@ -15,7 +16,10 @@ from loopfold.views._drawing._symbols import Area, Cell, Pin, Symbol
 _SLACKS = (0, 1, 3, 6, 12, 24)
 """The cells that are added between parts, each time that a wire finds no way."""
 
-_STEPS_TO_IMPROVE, _STEPS_IN_ALL = 120_000, 4_000_000
+_BEND = 60
+"""What a bend adds to the cost of a layout. The eye follows a straight wire easily across another."""
+
+_STEPS_TO_IMPROVE, _STEPS_IN_ALL = 100_000, 1_500_000
 """Work is counted in the router's steps, not in seconds, so that a diagram always gives the same picture."""
 
 
@@ -30,7 +34,7 @@ def lay_out(flow: Flow, symbols: Mapping[str, Symbol]) -> Layout:
     for slack in _SLACKS:
         if best := trials.attempt(trials.order, slack):
             return trials.improved(best, slack)
-    raise LoopfoldError("its wires are too tangled to draw. Group its blocks into subsystems.")
+    raise LoopfoldError(TOO_TANGLED)
 
 
 class _Trials:
@@ -42,8 +46,8 @@ class _Trials:
         self._steps = 0
 
     def improved(self, best: Layout, slack: int) -> Layout:
-        """Move single rows for as long as that removes crossings."""
-        while best.routing.crossed:
+        """Move single rows for as long as that tidies the wires."""
+        while _untidy(best):
             for order in self._alternatives(best):
                 if self._steps > _STEPS_TO_IMPROVE:
                     return best
@@ -56,7 +60,7 @@ class _Trials:
         return best
 
     def _alternatives(self, layout: Layout) -> Iterator[list[Row]]:
-        involved = {name for link in layout.routing.crossed for name in (link.source, link.target)}
+        involved = {name for link in _untidy(layout) for name in (link.source, link.target)}
         for distance in range(1, len(self.order)):
             for i, row in enumerate(self.order):
                 if row is self._main or involved.isdisjoint(row.offsets):
@@ -81,7 +85,7 @@ class _Trials:
         requests = []
         for link in flow.net.links:
             pins = symbols[link.target].inputs
-            choice = pins if flow.net.parts[link.target].kind == "junction" else [pins[link.pin]]
+            choice = pins if flow.is_junction(link.target) else [pins[link.pin]]
             source = placed(link.source, symbols[link.source].outputs[link.output])
             requests.append(Request(link, source, [placed(link.target, pin) for pin in choice]))
         level = set(flow.level)
@@ -106,8 +110,13 @@ class _Trials:
         )
 
 
-def _demerit(layout: Layout) -> tuple[int, int]:
-    return len(layout.routing.crossed), layout.routing.cost
+def _untidy(layout: Layout) -> list[Link]:
+    """The links that cross another, or wander."""
+    return [*layout.routing.crossed, *(wire.link for wire in layout.routing.wires if len(wire.bends) > 2)]
+
+
+def _demerit(layout: Layout) -> int:
+    return layout.routing.cost + _BEND * sum(len(wire.bends) for wire in layout.routing.wires)
 
 
 def _length(request: Request) -> int:

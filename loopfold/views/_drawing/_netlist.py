@@ -18,6 +18,7 @@ Kind = Literal["block", "source", "junction", "subsystem", "element", "bundle", 
 """An inlet and an outlet lie on a subsystem's frame. An end is the point of an arrow that leads nowhere."""
 
 MINUS = "−"
+_MOST_TERMS_IN_CIRCLES = 9
 
 
 class Output(NamedTuple):
@@ -111,7 +112,8 @@ class _Reader:
         kind: Kind = "block" if signals else "inlet" if framed and isinstance(block, Input) else "source"
         pins = [port if port not in ("in", *each) else "" for port, each in ports.items() for _ in each]
         if isinstance(block, Terms):
-            kind, signs = "junction", ("×", "÷") if isinstance(block, Product) else ("+", MINUS)
+            kind = "junction" if len(signals) <= _MOST_TERMS_IN_CIRCLES else "block"
+            signs = ("×", "÷") if isinstance(block, Product) else ("+", MINUS)
             pins = [signs[marked] for marked, _ in block._terms()]
         part = Part(name, kind, tuple(pins), (self._output(name),), block, isinstance(block, Plant | ODE))
         self.net.add(part, [self._feed(signal) for signal in signals])

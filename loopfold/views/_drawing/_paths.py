@@ -31,7 +31,7 @@ class _Way(NamedTuple):
     """The best way to a part. One that goes through a minus sign is likely to be feedback."""
 
     signs: int
-    weight: int
+    weight: float
     past_plant: bool
     previous: str | None
 
@@ -49,7 +49,7 @@ class Paths:
         components = list(nx.strongly_connected_components(self.graph))
         self.loop = {name: i for i, names in enumerate(components) for name in names}
         """A number that two parts share if each feeds the other."""
-        self._looped = {name for names in components if len(names) > 1 for name in names}
+        self.looped = {name for names in components if len(names) > 1 for name in names}
         self._placed: dict[str, int] = {}
         self._unexplored: deque[str] = deque()
 
@@ -83,13 +83,13 @@ class Paths:
         ways = self._ways(start)
         rejoining = [name for name in ways if any(each in self._placed for each in self.graph[name])]
         if rejoining:
-            last = max(rejoining, key=lambda name: ways[name].weight)
+            last = max(sorted(rejoining), key=lambda name: ways[name].weight)
             target = min(
                 (each for each in self.graph[last] if each in self._placed), key=self._placed.__getitem__
             )
             return self._place(_walk(ways, last), entry, self.link(last, target), is_main=False)
         names = self._open(ways, self._goal(ways))
-        own_system = any(name in self._looped or self._net.parts[name].is_plant for name in names)
+        own_system = any(name in self.looped or self._net.parts[name].is_plant for name in names)
         return self._place(names, entry, None, is_main=own_system or entry is None)
 
     def _place(self, names: list[str], entry: Link | None, exit: Link | None, *, is_main: bool) -> Path:
@@ -117,24 +117,47 @@ class Paths:
 
     def _ways(self, start: str) -> dict[str, _Way]:
         """The heaviest way from `start` to each part that it reaches without touching an earlier path."""
-        free = nx.subgraph_view(self.graph, filter_node=lambda name: name not in self._placed)
-        order = list(nx.dfs_postorder_nodes(free, start))[::-1]
-        rank = {name: i for i, name in enumerate(order)}
+        onwards = self._without_feedback(start)
         ways = {start: _Way(0, 0, self._net.parts[start].is_plant, None)}
-        for name in order:
+        for name in nx.lexicographical_topological_sort(onwards):
             way = ways[name]
-            for each in (each for each in self.graph[name] if rank.get(each, -1) > rank[name]):
+            for each in onwards[name]:
                 plant = self._net.parts[each].is_plant
-                signs = way.signs - self._net.is_negative(self.link(name, each))
-                onward = _Way(
-                    signs, way.weight + (_PLANT_WEIGHT if plant else 1), way.past_plant or plant, name
-                )
+                link = self.link(name, each)
+                signs = way.signs - self._net.is_negative(link)
+                # Of two equal ways, that through the first pin wins, and leaves the other below it.
+                weight = way.weight + (_PLANT_WEIGHT if plant else 1) - link.pin / 1e6
+                onward = _Way(signs, weight, way.past_plant or plant, name)
                 if each not in ways or onward[:2] > ways[each][:2]:
                     ways[each] = onward
         return ways
 
+    def _without_feedback(self, start: str) -> nx.DiGraph[str]:
+        """What `start` reaches, with each loop cut where it has a minus sign, or else where it goes back most."""
+
+        def length(source: str, target: str, _: object) -> int | None:
+            if target in self._placed:
+                return None
+            return len(self.graph) if self._net.is_negative(self.link(source, target)) else 1
+
+        depth = nx.single_source_dijkstra_path_length(self.graph, start, weight=length)
+        detours = sorted(
+            (depth[source] + step - depth[target], source, target)
+            for source in depth
+            for target in self.graph[source]
+            if (step := length(source, target, None))
+        )
+        onwards: nx.DiGraph[str] = nx.DiGraph()
+        onwards.add_nodes_from(depth)
+        for detour, source, target in detours:
+            if not (
+                detour and self.loop[source] == self.loop[target] and nx.has_path(onwards, target, source)
+            ):
+                onwards.add_edge(source, target)
+        return onwards
+
     def _goal(self, ways: dict[str, _Way]) -> str:
-        def merit(name: str) -> tuple[int, ...]:
+        def merit(name: str) -> tuple[float, ...]:
             part, way, recorded = self._net.parts[name], ways[name], name in self._net.recorded
             measured = bool(_MEASUREMENT.fullmatch(name)) and way.previous is not None
             output = recorded and way.previous is not None
@@ -147,7 +170,7 @@ class Paths:
                 *way[:2],
             )
 
-        return max(ways, key=merit)
+        return max(sorted(ways), key=merit)
 
     def _is_shown(self, name: str) -> bool:
         return (
@@ -156,7 +179,7 @@ class Paths:
             or bool(_MEASUREMENT.fullmatch(name))
         )
 
-    def _lead(self, root: str) -> tuple[int, ...]:
+    def _lead(self, root: str) -> tuple[float, ...]:
         """How much a source looks like the set point."""
         ways, block = self._ways(root), self._net.parts[root].block
         way = ways[self._goal(ways)]
@@ -172,7 +195,7 @@ class Paths:
 
     def _start_of_loop(self, name: str) -> tuple[bool, bool]:
         part = self._net.parts[name]
-        return name not in self._looped, part.kind != "junction"
+        return name not in self.looped, part.kind != "junction"
 
 
 def _walk(ways: dict[str, _Way], last: str) -> list[str]:

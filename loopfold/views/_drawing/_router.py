@@ -11,9 +11,9 @@ from typing import NamedTuple
 from loopfold.views._drawing._netlist import Link
 from loopfold.views._drawing._symbols import EAST, HEADINGS, WEST, Area, Cell, Pin
 
-_STEP, _BEND, _CROSSING, _CROWDING, _WRONG_SIDE = 4, 20, 120, 3, 8
-_GREED = 1.25
-"""The search leans this much towards its goal, which spares most of the work and seldom changes a wire."""
+_STEP, _BEND, _CROSSING, _CROWDING, _WRONG_SIDE, _NEW_DOT = 4, 20, 60, 3, 8, 18
+_MANY_WIRES, _GREED = 60, 2
+"""Among many wires the search leans towards its goal, which spares most of the work and adds a few bends."""
 
 
 class Request(NamedTuple):
@@ -30,6 +30,11 @@ class Wire(NamedTuple):
     target: Pin
     is_branch: bool
 
+    @property
+    def bends(self) -> list[Cell]:
+        turns = zip(self.cells, self.cells[1:], self.cells[2:], strict=False)
+        return [cell for before, cell, after in turns if before[0] != after[0] and before[1] != after[1]]
+
 
 @dataclass
 class Routing:
@@ -44,11 +49,13 @@ class Router:
         self.steps = 0
         """The work done so far. The router gives up when it passes `patience`."""
         self._patience = patience
+        self._greed = 1.0
         self._closed = set(_outline(bounds.grown(1)))
         self._tolls: tuple[defaultdict[Cell, int], ...] = (defaultdict(int), defaultdict(int))
         self._used: tuple[dict[Cell, Link], ...] = ({}, {})
         """Like the tolls: first for running across a cell, then for running up or down it."""
         self._trees: dict[tuple[str, int], list[Cell]] = {}
+        self._dots: set[Cell] = set()
         self._entered: set[Pin] = set()
         for solid in solids:
             self._closed.update(_outline(solid))
@@ -60,6 +67,7 @@ class Router:
         for request in requests:
             for pin in (request.source, *request.targets):
                 self._closed.update(map(pin.along, range(pin.lead + 1)))
+        self._greed = _GREED if len(requests) > _MANY_WIRES else 1
         routing = Routing()
         for request in requests:
             if not self._connect(request, routing):
@@ -85,6 +93,7 @@ class Router:
                 routing.crossed += [link, self._used[not upright][cell]]
         self._occupy(link, cells)
         self._closed.add(way[0])
+        self._dots.update(way[: bool(tree)])
         self._entered.add(target)
         tree += [*lead_in[2:], *way]
         return True
@@ -100,16 +109,20 @@ class Router:
         closed, used, tolls = self._closed, self._used, self._tolls
         left, top, right, bottom = Area.around(Area(*gate, *gate) for gate in goals)
         # Feedback returns below the parts that it joins, and a bypass goes above them.
+        # A wire to one pin turns early, which leaves the later tracks to the longer wires that follow.
         ceiling, floor = min(top + bottom >> 1, source.gate[1]), max(top + bottom >> 1, source.gate[1])
 
         def estimate(x: int, y: int) -> float:
             across, down = max(left - x, x - right, 0), max(top - y, y - bottom, 0)
-            return _GREED * _STEP * (across + down) + (_BEND if across and down else 0)
+            return self._greed * _STEP * (across + down) + (_BEND if across and down else 0)
 
         own = set(tree)
         starts = [cell for cell in tree if not self._is_crossing(cell)] if tree else [source.gate]
         heading = (0, 0) if tree else source.outward
-        queue = [(estimate(*cell), 0, cell, heading, (cell, heading)) for cell in starts]
+        costs = {cell: 0 if cell in self._dots else _NEW_DOT for cell in starts}
+        queue = [
+            (cost + estimate(*cell), -cost, cell, heading, (cell, heading)) for cell, cost in costs.items()
+        ]
         heapq.heapify(queue)
         came_from: dict[tuple[Cell, Cell], tuple[Cell, Cell]] = {}
         while queue and self.steps < self._patience:
@@ -140,7 +153,7 @@ class Router:
                     cost += _CROSSING
                 if turn == WEST and y < ceiling:
                     cost += _WRONG_SIDE
-                elif turn == EAST and y > floor:
+                elif turn == EAST and (y > floor or top == bottom != y):
                     cost += 1
                 heapq.heappush(queue, (cost + estimate(x, y), -cost, following, turn, state))
         return None

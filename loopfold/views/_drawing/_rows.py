@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
@@ -59,7 +59,7 @@ def rows(flow: Flow, spots: Mapping[str, Spot], symbols: Mapping[str, Symbol]) -
 def _chains(flow: Flow, symbols: Mapping[str, Symbol]) -> Iterator[dict[str, int]]:
     neighbours: dict[str, list[tuple[str, int]]] = {name: [] for name in symbols}
     for link in flow.level:
-        pin = 0 if flow.net.parts[link.target].kind == "junction" else link.pin
+        pin = 0 if flow.is_junction(link.target) else link.pin
         drop = symbols[link.source].outputs[link.output].cell[1] - symbols[link.target].inputs[pin].cell[1]
         neighbours[link.source].append((link.target, drop))
         neighbours[link.target].append((link.source, -drop))
@@ -80,6 +80,7 @@ class _Ranking:
     def __init__(self, flow: Flow, spots: Mapping[str, Spot], row_of: Mapping[str, Row]) -> None:
         self._flow, self._spots, self._row_of = flow, spots, row_of
         self._band: dict[str, int] = {}
+        self._level_pin = {link.target: link.pin for link in flow.level}
         self._heights = []
         for path in flow.paths:
             if path.is_main:
@@ -87,6 +88,9 @@ class _Ranking:
             ends = [*([path.entry.source] if path.entry else []), *([path.exit.target] if path.exit else [])]
             band = len(self._heights) - 1 if path.is_main else max(self._band[name] for name in ends)
             self._band |= dict.fromkeys(path.parts, band)
+        parallel = [path for path in flow.paths if path.entry and flow.facing[path.parts[0]] != LEFT]
+        # Graphviz does not care which way is up, and a reader goes from the main path downwards.
+        self._sense = -1 if sum(self._height(path.parts) for path in parallel) < 0 else 1
         self._keys: dict[Row, tuple[float, ...]] = {}
 
     def key(self, row: Row) -> tuple[float, ...]:
@@ -105,20 +109,29 @@ class _Ranking:
         if path.is_main:
             return band, _FREE, 0, 0
         if path.entry is None and path.exit and path.exit.target not in row.offsets:
-            side = 1 if self._enters_from_below(path.exit) else -1
+            side = self._pins_below(path.exit) or (1 + span) * (1 if flow.is_measurement(path.exit) else -1)
             *anchor, nudge = self.key(self._row_of[path.exit.target])
-            return *anchor, nudge + side * (1 + span)
+            beside_main = flow.path_of[path.exit.target].is_main and flow.is_junction(path.exit.target)
+            return (band, _FEED, side, 0) if beside_main and side < 0 else (*anchor, nudge + side)
         facings = {flow.facing[name] for name in names}
         if facings == {LEFT}:
             return band, _RETURN, span, 0
         if LEFT in facings or (path.exit and flow.returns(path.exit)):
             return band, _MODEL, span, 0
-        return band, _FREE, fmean(self._spots[name].height for name in names) - self._heights[band] or 0.1, 0
+        if path.exit and flow.path_of[path.exit.target].is_main:
+            if pins := self._pins_below(path.exit):
+                return band, _FREE, 1.5 * pins, 0
+            if flow.enters_loop(path.exit):
+                return band, _FEED, -span, 0
+        return band, _FREE, self._sense * self._height(names) or 0.1, 0
 
-    def _enters_from_below(self, link: Link) -> bool:
-        if self._flow.net.parts[link.target].kind == "junction":
-            return link.source not in self._flow.hanging and self._flow.net.is_negative(link)
-        return any(each.target == link.target and each.pin < link.pin for each in self._flow.level)
+    def _height(self, names: Iterable[str]) -> float:
+        """How far below their main path Graphviz puts these parts."""
+        return fmean(self._spots[name].height - self._heights[self._band[name]] for name in names)
+
+    def _pins_below(self, link: Link) -> int:
+        """How far below the level wire into its target a link arrives. A junction's pins have no order."""
+        return 0 if self._flow.is_junction(link.target) else link.pin - self._level_pin.get(link.target, -1)
 
 
 def ordinates(

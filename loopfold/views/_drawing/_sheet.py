@@ -87,9 +87,7 @@ def _framed(part: Part, level: Level, widths: Mapping[str, int], depth: int) -> 
 def _wire(wire: Wire, net: Netlist, *, arrow: bool) -> Iterator[Mark]:
     """The line, and then its dot, its arrow head and its sign."""
     wide, target, (out_x, out_y) = net.is_wide(wire.link), net.parts[wire.link.target], wire.target.outward
-    turns = zip(wire.cells, wire.cells[1:], wire.cells[2:], strict=False)
-    bends = [cell for before, cell, after in turns if before[0] != after[0] and before[1] != after[1]]
-    points: list[Point] = [(x * CELL, y * CELL) for x, y in (wire.cells[0], *bends, wire.cells[-1])]
+    points: list[Point] = [(x * CELL, y * CELL) for x, y in (wire.cells[0], *wire.bends, wire.cells[-1])]
     tip_x, tip_y = points[-1]
 
     def near_tip(back: float, aside: float) -> Point:

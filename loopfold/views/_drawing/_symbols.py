@@ -11,7 +11,7 @@ from loopfold.blocks._arithmetic import Gain, Mux, Product
 from loopfold.blocks._data import DataBlock
 from loopfold.blocks._sources import Input, Playback
 from loopfold.views._drawing._faces import caption, face
-from loopfold.views._drawing._marks import CELL, FAINT, Box, Group, Line, Mark, Rect
+from loopfold.views._drawing._marks import CELL, FAINT, Box, Group, Line, Mark, Rect, extent
 from loopfold.views._drawing._netlist import Part
 from loopfold.views._drawing._type import Face, stack, variable, words
 
@@ -21,6 +21,8 @@ EAST, SOUTH, WEST, NORTH = HEADINGS = (1, 0), (0, 1), (-1, 0), (0, -1)
 SMALL = 11.5
 _NAME_SIZE = 16
 _LEAD = 2
+_PILE = 6
+"""A recording is drawn as a pile of sheets, this deep."""
 
 
 class Pin(NamedTuple):
@@ -98,13 +100,9 @@ def symbol(part: Part, inverted: Collection[str], *, downward: bool = False) -> 
         drawn = _triangle(face(part.block))
     elif isinstance(part.block, DataBlock):
         drawn = _boxed(part, face(part.block, inverted), "plant" if part.is_plant else "data", (4, 2))
-        body = drawn.marks[0]
-        assert isinstance(body, Box)
-        sheets = (Group((replace(body, pen="leaf"),), shift, -shift, upright=True) for shift in (6, 3))
-        drawn = replace(drawn, marks=(*sheets, *drawn.marks))
     else:
         drawn = _boxed(part, face(part.block), "plant" if part.is_plant else "model")
-    return named(part, _captioned(drawn, caption(part.block)))
+    return named(part, _captioned(drawn, caption(part.block, inverted)))
 
 
 def named(part: Part, drawn: Symbol) -> Symbol:
@@ -137,14 +135,19 @@ def _boxed(
     part: Part, content: Face, pen: str, least: tuple[int, int] = (3, 2), *, downward: bool = False
 ) -> Symbol:
     ports = [words(name, SMALL, FAINT, italic=True) for name in part.inputs]
-    margin = max((port.width + 2 for port in ports if port.width), default=0)
-    ins, outs = _spread(len(part.inputs), 2), _spread(len(part.outputs), 4)
-    across = max(least[0], cells((content.width + margin) / 2 + (7 if least[1] > 1 else 3)))
+    margin = max((port.width + 8 for port in ports if port.width), default=0)
+    behind = _PILE if isinstance(part.block, DataBlock) else 0
+    ins, outs = _spread(len(part.inputs), 4 if part.kind == "subsystem" else 2), _spread(len(part.outputs), 4)
+    across = max(least[0], cells((content.width + margin + behind) / 2 + (7 if least[1] > 1 else 3)))
     height = max(content.height + 10, 2 * CELL * least[1], 2 * CELL * (max([0, *ins, *outs]) + 1))
     height += 8 * (part.kind == "source")
     down = cells(height / 2 - 5)
-    body = Rect.centred(2 * across * CELL, height)
-    marks = [Box(pen, body, 3 if part.kind == "block" else 6), content.at(margin / 2)]
+    middle = down * CELL - height / 2 if downward else 0
+    body = Rect.centred(2 * across * CELL - behind, height, -behind / 2, middle)
+    marks: list[Mark] = [
+        Group((Box("leaf", body, 3),), shift, -shift) for shift in (behind, behind / 2) if shift
+    ]
+    marks += [Box(pen, body, 3 if part.kind == "block" else 6), content.at((margin - behind) / 2, middle)]
     marks += [port.at(body.left + 5 + port.width / 2, y * CELL) for port, y in zip(ports, ins, strict=True)]
     outputs = [Pin((0, down), SOUTH)] if downward else [Pin((across, y), EAST) for y in outs]
     inputs = tuple(Pin((-across, y), WEST) for y in ins)
@@ -171,9 +174,7 @@ def _captioned(drawn: Symbol, lines: Sequence[str]) -> Symbol:
     if not lines:
         return drawn
     text = stack(*(words(line, SMALL, FAINT) for line in lines), gap=1.5)
-    first = drawn.marks[0]
-    bodies = [mark.rect.bottom for mark in drawn.marks if isinstance(mark, Box)]
-    top = 5 + (max(y for _, y in first.points) if isinstance(first, Line) else bodies[0])
+    top = extent(Group(drawn.marks)).bottom + 5
     across = cells(text.width / 2 - 5)
     solid = Area(-across, cells(top) - 1, across, cells(top + text.height - 5))
     return replace(

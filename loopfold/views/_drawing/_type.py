@@ -16,7 +16,7 @@ FAMILY = "STIXGeneral"
 """It comes with Matplotlib, and has the widths of Times, which every browser has or imitates."""
 
 SIZE = 15.0
-_MOST_CHARACTERS = 44
+_MOST_CHARACTERS = 64
 
 
 class Face(NamedTuple):
@@ -40,6 +40,8 @@ def words(string: str, size: float = SIZE, colour: str = INK, *, italic: bool = 
         # Long names tend to differ at their ends.
         string = f"{string[: _MOST_CHARACTERS - 15]}…{string[-14:]}"
     string = printable(string)
+    # Few fonts slant the scripts that this one lacks.
+    italic = italic and all(_font(True).get_char_index(ord(each)) for each in string)
     width = size * sum(_advance(character, italic) for character in string)
     return Face(width, size, (Text(string, width, size, italic, colour),) if string.strip() else ())
 

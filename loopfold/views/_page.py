@@ -1,0 +1,109 @@
+"""An HTML page that holds all that it shows. Text enters only through this module, which escapes it."""
+
+from __future__ import annotations
+
+import base64
+import html
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, NewType
+
+from loopfold.views._drawing._type import printable
+from loopfold.views._figures import render
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Html = NewType("Html", str)
+
+# The browser itself is told to run no script and to fetch nothing.
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+_STYLE = """
+body { margin: 0 auto; padding: 2.5rem 1.5rem; max-width: 66rem; background: #fff; color: #1f2937;
+  font: 15px/1.5 system-ui, "Segoe UI", Helvetica, Arial, sans-serif; overflow-wrap: anywhere }
+h1 { margin: 0 0 .4rem; font-size: 1.9rem; line-height: 1.2 }
+h2 { margin: 2.4rem 0 1rem; padding-bottom: .3rem; border-bottom: 1px solid #d0d5dd; font-size: 1.25rem }
+h2, caption { break-after: avoid }
+p { margin: .5rem 0; max-width: 52rem }
+.quiet, th, dt { color: #667085 }
+.doubt { max-width: none; padding: .5rem .9rem; border-left: 3px solid #b4540a; background: #fff4e3 }
+dl { display: flex; flex-wrap: wrap; gap: .7rem; margin: 1.3rem 0 }
+dl div { padding: .55rem 1rem; border: 1px solid #d0d5dd; border-radius: 6px }
+dt { font-size: .8rem }
+dd { margin: 0; font-size: 1.2rem; font-weight: 600 }
+figure { margin: 1rem 0; overflow-x: auto; text-align: center; break-inside: avoid }
+figure div { margin: auto }
+img { max-width: 100%; height: auto }
+table { margin: 1rem 0; border-collapse: collapse; font-variant-numeric: tabular-nums }
+caption { padding-bottom: .2rem; font-weight: 600; text-align: left }
+th, td { padding: .15rem 2rem .15rem 0; text-align: left; vertical-align: top }
+th { font-weight: 400 }
+tbody th { min-width: 9rem }
+thead th { border-bottom: 1px solid #d0d5dd }
+@media print { body { padding: 0 } figure div { min-width: 0 !important } }
+"""
+
+_DPI, _PIXELS_IN_INCH = 150, 96
+_LEAST_SCALE = 0.6
+"""A drawing that would have to shrink further to fit the page scrolls instead."""
+
+
+def page(title: str, body: Iterable[Html]) -> str:
+    return "\n".join(
+        [
+            '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+            f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            '<link rel="icon" href="data:,">',
+            f"<title>{_escaped(title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
+            f"<h1>{_escaped(title)}</h1>",
+            *body,
+            "</body>\n</html>\n",
+        ]
+    )
+
+
+def heading(text: str) -> Html:
+    return Html(f"<h2>{_escaped(text)}</h2>")
+
+
+def paragraph(text: str, *, quiet: bool = False) -> Html:
+    return Html(f"<p{' class=quiet' * quiet}>{_escaped(text)}</p>")
+
+
+def doubt(text: str) -> Html:
+    return Html(f"<p class=doubt>{_escaped(text)}</p>")
+
+
+def headlines(figures: Iterable[tuple[str, str]]) -> Html:
+    cards = (f"<div><dt>{_escaped(name)}</dt><dd>{_escaped(value)}</dd></div>" for name, value in figures)
+    return Html(f"<dl>{''.join(cards)}</dl>")
+
+
+def table(rows: Iterable[Sequence[str]], *, caption: str = "", header: Sequence[str] = ()) -> Html:
+    """The first cell of each row names it."""
+    lines = ["<table>", f"<caption>{_escaped(caption)}</caption>" if caption else ""]
+    if header:
+        lines.append(f"<thead><tr>{_cells('th', header)}</tr></thead>")
+    lines += [f"<tr>{_cells('th', row[:1])}{_cells('td', row[1:])}</tr>" for row in rows]
+    return Html("\n".join([*filter(None, lines), "</table>"]))
+
+
+def plot(figure: Figure, description: str) -> Html:
+    content = base64.b64encode(render(figure, "png", dpi=_DPI)).decode()
+    width = round(figure.get_figwidth() * _PIXELS_IN_INCH)
+    image = f'<img alt="{_escaped(description)}" width="{width}" src="data:image/png;base64,{content}">'
+    return Html(f"<figure>{image}</figure>")
+
+
+def drawing(svg: str) -> Html:
+    width = float(svg.partition(' width="')[2].partition('"')[0])
+    return Html(f'<figure><div style="min-width:{_LEAST_SCALE * width:.0f}px">{svg}</div></figure>')
+
+
+def _cells(tag: str, texts: Iterable[str]) -> str:
+    return "".join(f"<{tag}>{_escaped(text)}</{tag}>" for text in texts)
+
+
+def _escaped(text: str) -> str:
+    return html.escape(printable(text))
