@@ -118,10 +118,8 @@ def collapse(folder: Path) -> None:
             blocks[f"g{n}"] = {"type": "DataForward", "in": f"g{n - 1}", "data": f"log{n}"}
         started = time.perf_counter()
         folded = lf.collapse(lf.Diagram(blocks, dt=0.01, data=data, outputs=[f"g{count}"]))
-        print(
-            f"{count} slow lags collapse into {folded.after.blocks - 1} in {time.perf_counter() - started:.1f} s, "
-            f"with an error of {max(step.error for step in folded.steps):.0e}"
-        )
+        seconds, error = time.perf_counter() - started, max(step.error for step in folded.steps)
+        print(f"{count} lags collapse into {folded.after.blocks - 1} in {seconds:.1f} s, within {error:.0e}")
 
 
 PARTS = {part.__name__: part for part in (start, size, matrix, delay, subnormal, long, interrupt, collapse)}

@@ -50,9 +50,7 @@ def main() -> None:
         for name, path in paths.items():
             read = partial(lf.read_log, path, inputs="u", outputs="y", time="t")
             cost = seconds(read)
-            print(
-                f"{name:18}{cost:5.1f} s {cost / reference:5.1f} × loadtxt {megabytes(read):6.0f} MB at the peak"
-            )
+            print(f"{name:18}{cost:5.1f} s {cost / reference:5.1f} × loadtxt {megabytes(read):6.0f} MB")
 
 
 if __name__ == "__main__":

@@ -66,10 +66,11 @@ def _flow(system: LinearSystem, duration: float) -> tuple[Array, Array]:
     if not n or not np.isfinite(A).all():
         return A, B
     # The coefficients of a polynomial span many decades, which the exponential alone does not survive.
-    A, (state_units, _) = matrix_balance(A, permute=False, separate=True)
+    balanced, (state_units, _) = matrix_balance(A, permute=False, separate=True)
     B = B / state_units[:, np.newaxis]
     input_units = np.where(B.any(axis=0), abs(B).max(axis=0), 1)
-    flow = expm(np.block([[A, B / input_units], [np.zeros((m, n + m))]]))[:n] * state_units[:, np.newaxis]
+    joined = np.block([[balanced, B / input_units], [np.zeros((m, n + m))]])
+    flow: Array = expm(joined)[:n] * state_units[:, np.newaxis]
     return flow[:, :n] / state_units, flow[:, n:] * input_units
 
 

@@ -1,6 +1,7 @@
 """From a log to a controller, and the evidence on which to trust it."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
@@ -16,7 +17,6 @@ from loopfold.design import _settings as settings
 from loopfold.design._diagrams import UNFOLDABLE, cbc_keys, data_entry, loop_keys, unified_keys
 from loopfold.design._evidence import Evidence
 from loopfold.design._robustness import Responses, nominal_margins
-from loopfold.design._source import timed_log
 from loopfold.design._start import starting_point
 from loopfold.design._suitability import interaction_doubts, require_square_and_moving, require_suitable
 from loopfold.design._trial import Trial
@@ -25,6 +25,7 @@ from loopfold.design._verdict import Design
 from loopfold.graph._diagram import Diagram
 from loopfold.logs._log import Log
 from loopfold.logs._names import Column, Columns
+from loopfold.logs._source import as_log
 from loopfold.solvers._simulate import simulate
 
 FAITHFUL = 1e-8
@@ -54,7 +55,7 @@ def design(
     """
     settings.require_form(form, limited=limits is not None)
     file = Path(log) if isinstance(log, str | os.PathLike) else None
-    log, dt = timed_log(log, inputs, outputs, time, dt)
+    log, dt = _timed(as_log(log, inputs, outputs, time, dt))
     with located(file):
         require_square_and_moving(log)
         taus = None if tau is None else settings.checked_tau(tau, len(log.output_names), dt)
@@ -65,6 +66,13 @@ def design(
     for doubt in result.warnings:
         warn(doubt)
     return result
+
+
+def _timed(log: Log) -> tuple[Log, float]:
+    if log.dt is not None:
+        return log, log.dt
+    doubt = "the sample period is not given: it is taken to be 1 s. Give dt, or the column of times."
+    return replace(log, warnings=(*log.warnings, doubt)), 1.0
 
 
 def _designed(

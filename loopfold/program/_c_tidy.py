@@ -19,12 +19,12 @@ def tidied(program: Program) -> Program:
                 return constant(1)
             case "select", Scalar(op="constant"), _, _:
                 return apply("select", *args)
-            case "ne", truth, Scalar(op="constant", data=0) if kinds[scalar.args[0]] is Kind.TRUTH:
-                return truth
+            case "ne", _, Scalar(op="constant", data=0) if kinds[scalar.args[0]] is Kind.TRUTH:
+                return args[0]
             case "lookup", Scalar(op="constant", data=position) if 0 <= position < len(scalar.data):
                 return constant(scalar.data[int(position)])
-            case "add", left, right:
-                return _plus(left, right)
+            case "add", _, _:
+                return _plus(*args)
             case "dot", *_ if rows[id(scalar.args)] == 1 and any(arg.op != "state" for arg in args):
                 # Copying a vector for each row of a sparse matrix would take too much stack.
                 return total(entry * arg for entry, arg in zip(scalar.data.tolist(), args, strict=True))

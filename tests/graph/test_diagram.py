@@ -103,9 +103,17 @@ def test_widths_are_inferred_around_a_loop():
 @pytest.mark.parametrize(
     ("blocks", "keys", "words"),
     [
-        ({"yhat": block("Step"), "e": block("Sum", ["-y_hat"])}, {}, 'block "e" reads "y_hat", which does not exist. Did you mean "yhat"?'),
+        (
+            {"yhat": block("Step"), "e": block("Sum", ["-y_hat"])},
+            {},
+            'block "e" reads "y_hat", which does not exist. Did you mean "yhat"?',
+        ),
         ({"r": block("Stpe")}, {}, 'Did you mean "Step"'),
-        ({"r": block("Step", valeu=1)}, {}, 'block "r": "valeu" is not one of its keys. Did you mean "value"?'),
+        (
+            {"r": block("Step", valeu=1)},
+            {},
+            'block "r": "valeu" is not one of its keys. Did you mean "value"?',
+        ),
         ({"r": block("Step", value=True)}, {}, "must be a number"),
         ({"r": block("Step", value=float("nan"))}, {}, "finite"),
         ({"r": block("Step", value=10**400)}, {}, '"value"'),
@@ -131,10 +139,18 @@ def test_widths_are_inferred_around_a_loop():
         (STEP, {"data": {"log": {"u": [1, None], "y": [1, 2]}}}, 'data "log": u is not finite at sample 2'),
         (STEP, {"data": {"log": [{"u": [1], "dt": 1}, {"u": [1], "dt": 2}]}}, "both 1 s and 2 s"),
         (STEP, {"data": {"log": {"file": "nowhere.csv", "inputs": [1]}}}, "no such file"),
-        ({**STEP, "y": block("DataForward", "r", data="lgo")}, {"data": {"log": {"u": [1]}}}, 'Did you mean "log"'),
-        ({**STEP, "y": block("DataForward", "r", data="log")}, {"data": {"log": {"u": [1]}}}, "both inputs and outputs"),
+        (
+            {**STEP, "y": block("DataForward", "r", data="lgo")},
+            {"data": {"log": {"u": [1]}}},
+            'Did you mean "log"',
+        ),
+        (
+            {**STEP, "y": block("DataForward", "r", data="log")},
+            {"data": {"log": {"u": [1]}}},
+            "both inputs and outputs",
+        ),
     ],
-)  # fmt: skip
+)
 def test_mistakes(blocks, keys, words):
     assert words in refusal(blocks, **keys)
 

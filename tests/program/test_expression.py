@@ -1,4 +1,5 @@
 import math
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -75,10 +76,8 @@ PIECES = [*"x()[],+-*/%<>=.1 0e_'\\:", "**", "sin", "max", "if", "else", "not", 
 @settings(max_examples=400)
 @given(st.lists(st.sampled_from(PIECES), max_size=12).map("".join))
 def test_any_text_gives_a_finite_number_or_a_refusal(text):
-    try:
+    with suppress(lf.LoopfoldError):
         assert math.isfinite(parse(text).number(VALUES))
-    except lf.LoopfoldError:
-        pass
 
 
 @pytest.mark.parametrize("name", [name for name in LIBM if name != "fabs"])
