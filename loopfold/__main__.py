@@ -1,6 +1,19 @@
-"""`python -m loopfold`, for when the script is not on the path."""
+"""The `loopfold` script, and `python -m loopfold` for when the script is not on the path."""
 
-from loopfold.cli._main import main
+import gc
+
+# Imports make many objects and no garbage. Collecting among them would take a quarter of a short command.
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000
+
+
+def _script() -> int:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    from loopfold.cli._main import main
+
+    status = main()
+    gc.freeze()  # or they would all be collected once more on the way out
+    return status
+
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(_script())

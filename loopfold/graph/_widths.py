@@ -70,6 +70,9 @@ def _require_narrow(width: int) -> int:
 
 def _furthest_upstream(failures: Mapping[str, LoopfoldError], readers: dict[str, list[str]]) -> str:
     """A block that fails leaves a wrong width behind it, so the failures after it may be its doing."""
-    components = nx.condensation(nx.DiGraph(readers))
+    graph: nx.DiGraph[str] = nx.DiGraph()
+    graph.add_nodes_from(readers)
+    graph.add_edges_from((source, reader) for source in readers for reader in readers[source])
+    components = nx.condensation(graph)
     rank = {component: position for position, component in enumerate(nx.topological_sort(components))}
     return min(failures, key=lambda path: (rank[components.graph["mapping"][path]], path))
