@@ -55,7 +55,7 @@ class Inspection:
         return _verdict.as_plain(self)
 
     def plot(self, path: StrPath, *, title: str = "") -> None:
-        """Save the measured and simulated outputs, singular values and step responses as .png, .svg or .pdf."""
+        """Save the log beside its simulation, singular values and step responses as .png, .svg or .pdf."""
         from loopfold.views._inspection import save_inspection_plot
 
         save_inspection_plot(self, path, title)
@@ -119,8 +119,8 @@ def inspect(
 ) -> Inspection:
     """Find the linear behaviour of a log, as a data block would, and judge it.
 
-    `log` is a file with its columns, as for `read_log`; or a Log; or one Trajectory or several. `order`, which
-    includes the dead time, and `delay` are in samples, and are found from the data when left out.
+    `log` is a file with its columns, as for `read_log`; or a Log; or one Trajectory or several. `order`,
+    which includes the dead time, and `delay` are in samples, and are found from the data when left out.
     """
     read = as_log(log, inputs, outputs, time, dt)
     with located(log if isinstance(log, str | os.PathLike) else None):

@@ -125,7 +125,9 @@ def _paths(inspection: Inspection) -> Iterator[Row]:
 def _shape(step: Array, gain: float, dt: float | None) -> str:
     if abs(gain) < 0.01 * np.abs(step).max():
         return ""
-    metrics = step_metrics(np.arange(len(step)) * (dt or 1.0), step, initial=0.0, final=gain)
+    metrics = step_metrics(
+        np.arange(len(step), dtype=np.float64) * (dt or 1.0), step, initial=0.0, final=gain
+    )
     parts = [f"settles in {metrics.settling_time:.4g} {'samples' if dt is None else 's'}"]
     parts = parts if math.isfinite(metrics.settling_time) else ["settles long after the log ends"]
     parts += [f"overshoots by {metrics.overshoot:.0f}%"] * (metrics.overshoot >= 1)

@@ -72,7 +72,7 @@ def _prbs(samples: int, period: int, hold: int, inputs: int, random: np.random.G
     """Each input takes one sequence from its own place in it. Far apart, those are all but uncorrelated."""
     bits = maximal_sequence(-(-period // hold))
     starts = random.integers(len(bits)) + len(bits) * np.arange(inputs) // inputs
-    return bits[(np.arange(samples)[:, np.newaxis] // hold + starts) % len(bits)]
+    return np.asarray(bits[(np.arange(samples)[:, np.newaxis] // hold + starts) % len(bits)])
 
 
 def _samples(seconds: object, what: str, dt: object) -> int:

@@ -23,7 +23,7 @@ def maximal_sequence(least: int) -> Array:
         count = min(near, len(bits) - known)
         bits[known : known + count] = bits[known - far :][:count] ^ bits[known - near :][:count]
         known += count
-    return 2.0 * bits - 1
+    return np.where(bits, 1.0, -1.0)
 
 
 def multisine(samples: int, lines: int, inputs: int, random: np.random.Generator) -> Array:

@@ -36,8 +36,8 @@ def about_the_plant(model: Model, fit: Fit, name: str) -> Iterator[str]:
         yield f"{name} is unstable: it has a pole of size {radius:.6g}. Only a feedback loop can hold it."
     elif radius > math.exp(-1 / (UNSETTLED * fit.problem.record.width)) and _slowest_is_real(model):
         yield (
-            f"{name} does not settle within the record: its time constant is {-1 / math.log(radius):,.0f} samples, "
-            "so the DC gain is a guess and the plant may be integrating. Record for longer."
+            f"{name} does not settle within the record: its time constant is {-1 / math.log(radius):,.0f} "
+            "samples, so the DC gain is a guess and the plant may be integrating. Record for longer."
         )
 
 

@@ -122,9 +122,8 @@ def _refuse_a_noisy_constant(fits: Sequence[Fit], units: Units, order: int | Non
 def _system(outputs: Sequence[_Output], order: int | None, delay: int | None) -> LinearSystem:
     fits = [each.fit for each in outputs]
     system = realise([each.row for each in outputs], fits[0].problem.record.inputs)
-    if system.inputs * system.outputs > 1 and _settles(outputs):
-        if order is None or system.order > order:
-            system = merged(system, fits, order, delay)
+    if system.inputs * system.outputs > 1 and _settles(outputs) and (order is None or system.order > order):
+        system = merged(system, fits, order, delay)
     if order is not None and system.order > order:
         raise LoopfoldError(
             f"order {order} cannot hold this record, which shows order {system.order}. Leave it out."
@@ -139,7 +138,7 @@ def _settles(outputs: Sequence[_Output]) -> bool:
 def _delay(system: LinearSystem, outputs: Sequence[_Output]) -> int:
     """That of the earliest path, unless merging has put lag in its place."""
     latest = int(min(path.delay for each in outputs for path in each.fit.model.paths))
-    return int(np.argmax([*markov(system, latest).any(axis=(1, 2)), True]))
+    return int(np.argmax(np.append(markov(system, latest).any(axis=(1, 2)), True)))
 
 
 def _percents(system: LinearSystem, experiments: Sequence[Trajectory], point: OperatingPoint) -> Array:

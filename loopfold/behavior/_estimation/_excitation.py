@@ -9,7 +9,7 @@ from loopfold._errors import LoopfoldError
 from loopfold.behavior._estimation._record import Record
 
 LAGS = 64
-"""The Hankel matrix is deep, so that slow signals show their rank, but only this many of its rows are formed."""
+"""The Hankel matrix is deep, so that slow signals show their rank, but only this many rows are formed."""
 WINDOWS = 4_000
 NOISE_ROWS = 5
 """The rank, beyond what exact data needs, that it takes to tell a plant from noise."""
@@ -39,7 +39,8 @@ def supported_poles(record: Record, order: int | None, delay: int | None) -> int
 
 def too_poor(which: str, rank: int, order: int, needed: int) -> LoopfoldError:
     return LoopfoldError(
-        f"{which} excites too little: its Hankel matrix has rank {rank}, and order {order} needs {needed}. {RICHER}"
+        f"{which} excites too little: its Hankel matrix has rank {rank}, and order {order} needs {needed}. "
+        f"{RICHER}"
     )
 
 
@@ -52,8 +53,8 @@ def _require_length(record: Record, order: int, needed: int, waiting: int) -> No
     if found < record.inputs * needed:
         least = (record.inputs + 1) * needed - 1 + waiting
         raise LoopfoldError(
-            f"the record is too short: its Hankel matrix has rank {found}, and with noise order {order} needs "
-            f"{record.inputs * needed}. Record at least {least:,} samples in one experiment."
+            f"the record is too short: its Hankel matrix has rank {found}, and with noise order {order} "
+            f"needs {record.inputs * needed}. Record at least {least:,} samples in one experiment."
         )
 
 
@@ -64,8 +65,8 @@ def _require_independence(record: Record) -> None:
     rank = int(np.sum(values > TOGETHER**2 * values[-1]))
     if rank < record.inputs:
         raise LoopfoldError(
-            f"the inputs move together: they have rank {rank}, and {record.inputs} inputs need {record.inputs}. "
-            "Move each input on its own; `loopfold excite --inputs` makes such a signal."
+            f"the inputs move together: they have rank {rank}, and {record.inputs} inputs need "
+            f"{record.inputs}. Move each input on its own; `loopfold excite --inputs` makes such a signal."
         )
 
 

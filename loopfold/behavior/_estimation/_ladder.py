@@ -1,4 +1,4 @@
-"""A first fit for each number of poles. Its numerators are full and its delays slide, so little is assumed."""
+"""A first fit for each number of poles. Its numerators are full and its delays slide: it assumes little."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -20,8 +20,6 @@ TIME_SCALES = 5
 """How many lags, from the fastest to the slowest, are tried at every delay for the first rung."""
 CLEAR_GAIN = 0.6
 """A rung that lowers the simulation error's energy by this factor has paid, whatever the noise."""
-
-
 SMALL_GAIN = 0.97
 """In coloured noise, a rung that does not lower it by this factor has not."""
 

@@ -1,4 +1,4 @@
-"""One set of states for all outputs. Fitted output by output, a mode that several of them see is held twice."""
+"""One set of states for all outputs. Fitted output by output, a mode that two of them see is held twice."""
 
 import math
 from collections.abc import Iterator, Sequence

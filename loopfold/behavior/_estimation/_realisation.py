@@ -27,7 +27,7 @@ class _Entry(NamedTuple):
 
 
 def realise(rows: Sequence[Row], inputs: int) -> LinearSystem:
-    """Paths share a delay line on each input. Dead time common to an output goes there, if that is shorter."""
+    """Paths share a delay line on each input. Dead time common to an output goes there, if shorter."""
     from scipy.linalg import block_diag
 
     # The cascades are transposed, so that any number of inputs can enter one set of states.

@@ -1,4 +1,4 @@
-"""Least squares over stacked experiments: its solution, the descent built on it, and the price of a parameter."""
+"""Least squares over stacked experiments: its solution, the descent built on it, and a parameter's price."""
 
 import math
 from collections.abc import Callable

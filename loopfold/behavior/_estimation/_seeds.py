@@ -84,12 +84,10 @@ def _losses(regressors: Regressors, fixed: Array, moving: Array) -> Array:
         return np.moveaxis(lagged[..., delays], -1, 1)
 
     running = np.cumsum(moving[:, :, np.newaxis] * moving[:, np.newaxis], axis=-1)
-    overlap = sum(
-        each[..., np.maximum(n - 1 - delays, 0)] for each, n in zip(running, record.lengths, strict=True)
-    )
-    shared = correlations(np.concatenate([target, _orthonormal(span.columns, shared=True)], axis=1)).sum(
-        axis=0
-    )
+    ends = [np.maximum(length - 1 - delays, 0) for length in record.lengths]
+    overlap = np.sum([each[..., end] for each, end in zip(running, ends, strict=True)], axis=0)
+    common = np.concatenate([target, _orthonormal(span.columns, shared=True)], axis=1)
+    shared = correlations(common).sum(axis=0)
     own = correlations(_orthonormal(regressors.starts.columns, shared=False))
     reach, shared = shared[..., :1], shared[..., 1:]
     left = np.moveaxis(overlap, -1, 0) - shared @ shared.mT - gram(own, own)
@@ -102,6 +100,6 @@ def _orthonormal(columns: Array, *, shared: bool) -> Array:
     if not columns.shape[1]:
         return columns
     if not shared:
-        return np.linalg.qr(columns.mT).Q.mT * np.any(columns, axis=1, keepdims=True)
+        return np.asarray(np.linalg.qr(columns.mT).Q.mT * np.any(columns, axis=1, keepdims=True))
     flat = np.linalg.qr(np.concatenate(list(columns.mT))).Q
     return flat.reshape(len(columns), columns.shape[2], -1).mT

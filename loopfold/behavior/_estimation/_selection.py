@@ -83,7 +83,7 @@ def _ladders(problem: Problem, most_poles: int, validation: Validation | None) -
 
 
 def _weighted(best: Fit) -> Problem:
-    """The problem with its errors weighted by the colour of the noise, which would hide a step test's levels."""
+    """The problem with errors weighted by the noise's colour, which would hide a step test's levels."""
     if best.problem.record.is_step_test or is_white(best):
         return best.problem
     noise = refine(replace(best.problem, noise=best.noise), best.model, steps=4).noise

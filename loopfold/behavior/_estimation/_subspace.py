@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from loopfold._arrays import Array
+from loopfold.behavior._algebra import triangle_of
 from loopfold.behavior._estimation._record import Record
 
 ROWS = 96
@@ -42,7 +43,7 @@ class Subspace:
                 blocks.append(np.hstack([ones, past.reshape(len(past), -1), future.reshape(len(past), -1)]))
         rows = depth * record.outputs
         hankel = np.vstack([*blocks, np.zeros((1 + depth * channels, 1 + depth * channels))])
-        left = np.linalg.qr(hankel, mode="r")[-rows:, -rows:]
+        left = triangle_of(hankel)[-rows:, -rows:]
         _, values, directions = np.linalg.svd(left)
         return cls(values, directions.T, record.outputs)
 
@@ -53,4 +54,4 @@ class Subspace:
     def dynamics(self, order: int) -> tuple[Array, Array]:
         """A − I and C for a system of this order."""
         seen, p = self.directions[:, :order], self.outputs
-        return np.linalg.lstsq(seen[:-p], seen[p:] - seen[:-p])[0], seen[:p]
+        return np.asarray(np.linalg.lstsq(seen[:-p], seen[p:] - seen[:-p])[0]), seen[:p]

@@ -62,9 +62,7 @@ def _candidates(problem: Problem, stable: Fit) -> Iterator[tuple[float, Fit, lis
         model = retimed(problem, relocated(problem, retimed(problem, model, loose=True), 4), loose=True)
         if full := _candidate(problem, model):
             yield full
-            for size, later in (
-                (size, later) for size in range(1, count) for later in range(count - size + 1)
-            ):
+            for size, later in [(n, later) for n in range(1, count) for later in range(count - n + 1)]:
                 shorter = tuple(Path(p.input, problem.allowed(p.delay + later), size) for p in model.paths)
                 if found := _candidate(problem, Model((replace(full[1].model.branches[0], paths=shorter),))):
                     yield found
