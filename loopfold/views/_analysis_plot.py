@@ -15,7 +15,7 @@ from loopfold.analysis._transfer import Transfer
 from loopfold.behavior._system import Complex
 from loopfold.solvers._linearize import Linearization
 from loopfold.views._bode import curve, draw_bode, frame_bode, lowest_frequency
-from loopfold.views._figures import COLOURS, MUTED, new_figure, render, save_figure, style
+from loopfold.views._figures import COLOURS, LARGEST_DRAWN, MUTED, new_figure, render, save_figure, style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -80,7 +80,7 @@ def _labels(between: Transfer) -> list[str]:
 
 def _step(axes: Axes, between: Transfer) -> None:
     t, y = between.t, between.step_response.reshape(len(between.t), -1)
-    y = np.where(np.abs(y) < 1e100, y, np.nan)
+    y = np.where(np.abs(y) < LARGEST_DRAWN, y, np.nan)
     moving = np.flatnonzero((np.abs(y - y[-1]) > 0.003 * np.abs(y).max()).any(axis=1))
     end = min(len(t), max(20, int(1.25 * moving[-1]))) if len(moving) else len(t)
     shown = slice(0, end, math.ceil(end / _MOST_POINTS))

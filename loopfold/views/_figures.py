@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from loopfold._errors import LoopfoldError
 from loopfold._files import StrPath, write_files
+from loopfold.views._text import fallbacks, printable, shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -18,6 +19,11 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 """Okabe and Ito's palette, which colour-blind readers can tell apart."""
 
 MUTED = "#6B7280"
+
+LARGEST_DRAWN = 1e100
+"""A diverging curve is left blank from here on, since Matplotlib overflows on the largest floats."""
+
+_MOST_LINES, _MOST_CHARACTERS = 3, 90
 
 _UNDATED = {"png": {}, "svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}
 """The formats, each with the metadata that makes two savings identical."""
@@ -54,6 +60,7 @@ def figure_format(path: StrPath) -> str:
 def render(figure: Figure, format: str, dpi: float = 130) -> bytes:
     import matplotlib
 
+    _make_legible(figure)
     buffer = io.BytesIO()
     try:
         with matplotlib.rc_context({"svg.hashsalt": "loopfold"}), warnings.catch_warnings(action="ignore"):
@@ -65,3 +72,18 @@ def render(figure: Figure, format: str, dpi: float = 130) -> bytes:
 
 def save_figure(figure: Figure, path: StrPath) -> None:
     write_files({Path(path): render(figure, figure_format(path))})
+
+
+def _make_legible(figure: Figure) -> None:
+    """Titles and labels come from users' files, in any script and of any length."""
+    from matplotlib import font_manager, rcParams
+    from matplotlib.text import Text
+
+    texts = [text for text in figure.findobj(Text) if text.get_text()]
+    for text in texts:
+        lines = text.get_text().split("\n")[:_MOST_LINES]
+        text.set_text("\n".join(printable(shortened(line, _MOST_CHARACTERS)) for line in lines))
+    usual = font_manager.findfont(font_manager.FontProperties())
+    if others := fallbacks(usual, (text.get_text() for text in texts)):
+        for text in texts:
+            text.set_fontfamily([*rcParams["font.family"], *others])

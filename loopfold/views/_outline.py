@@ -6,6 +6,7 @@ import numpy as np
 
 from loopfold._arrays import Array
 from loopfold.solvers._result import Result
+from loopfold.solvers._simulate import Run
 
 _BUCKETS = 4_000
 """More than a plot has pixels. Each keeps its least and greatest value, so that no spike is lost."""
@@ -29,6 +30,13 @@ class Outline:
         outline.add(result)
         return outline
 
+    @classmethod
+    def of_run(cls, run: Run) -> Self:
+        outline = cls(run.samples)
+        for piece in run:
+            outline.add(piece)
+        return outline
+
     def add(self, piece: Result) -> None:
         table, stride = piece._table, self._stride
         if not self.seen:
@@ -50,17 +58,21 @@ class Outline:
             table = np.stack([self._least, self._greatest], axis=1).reshape(len(t), -1)
         return t, Result(table, self.last._widths, self.last.dt, self.last.backend)
 
+    def extremes(self) -> list[tuple[str, float, float, float]]:
+        """The name of each column, with its final, least and greatest value."""
+        values = self.last._table[-1], self._least.min(axis=0), self._greatest.max(axis=0)
+        return list(zip(self.last._columns, *values, strict=True))
+
     def summary(self, name: str) -> str:
         last, names = self.last, self.last._columns
         width = max(map(len, ["signal", *names[:_SUMMARY_ROWS]]))
-        rows = zip(names, last._table[-1], self._least.min(axis=0), self._greatest.max(axis=0), strict=True)
         end = (self.seen - 1) * last.dt
         lines = [
             f"{name}: {self.seen:,} samples, t = 0 to {end:.10g} s, {last.backend} back end",
             f"{'signal':{width}}{'final':>14}{'min':>14}{'max':>14}",
             *(
                 f"{row[0]:{width}}" + "".join(f"{x:14.6g}" for x in row[1:])
-                for row in list(rows)[:_SUMMARY_ROWS]
+                for row in self.extremes()[:_SUMMARY_ROWS]
             ),
         ]
         if len(names) > _SUMMARY_ROWS:

@@ -7,8 +7,9 @@ import html
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, NewType
 
-from loopfold.views._drawing._type import printable
+from loopfold.analysis._findings import Section
 from loopfold.views._figures import render
+from loopfold.views._text import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,8 +26,8 @@ h1 { margin: 0 0 .4rem; font-size: 1.9rem; line-height: 1.2 }
 h2 { margin: 2.4rem 0 1rem; padding-bottom: .3rem; border-bottom: 1px solid #d0d5dd; font-size: 1.25rem }
 h2, caption { break-after: avoid }
 p { margin: .5rem 0; max-width: 52rem }
-.quiet, th, dt { color: #667085 }
-.doubt { max-width: none; padding: .5rem .9rem; border-left: 3px solid #b4540a; background: #fff4e3 }
+.remark, th, dt { color: #667085 }
+.warning { max-width: none; padding: .5rem .9rem; border-left: 3px solid #b4540a; background: #fff4e3 }
 dl { display: flex; flex-wrap: wrap; gap: .7rem; margin: 1.3rem 0 }
 dl div { padding: .55rem 1rem; border: 1px solid #d0d5dd; border-radius: 6px }
 dt { font-size: .8rem }
@@ -34,15 +35,18 @@ dd { margin: 0; font-size: 1.2rem; font-weight: 600 }
 figure { margin: 1rem 0; overflow-x: auto; text-align: center; break-inside: avoid }
 figure div { margin: auto }
 img { max-width: 100%; height: auto }
+.findings:has(table + table) { columns: 26rem }
+.findings table { margin: 0 0 1rem; break-inside: avoid }
 table { margin: 1rem 0; border-collapse: collapse; font-variant-numeric: tabular-nums }
 caption { padding-bottom: .2rem; font-weight: 600; text-align: left }
 th, td { padding: .15rem 2rem .15rem 0; text-align: left; vertical-align: top }
 th { font-weight: 400 }
-tbody th { min-width: 9rem }
+tbody th { width: 9rem }
 thead th { border-bottom: 1px solid #d0d5dd }
 @media print { body { padding: 0 } figure div { min-width: 0 !important } }
 """
 
+_MOST_ROWS = 200
 _DPI, _PIXELS_IN_INCH = 150, 96
 _LEAST_SCALE = 0.6
 """A drawing that would have to shrink further to fit the page scrolls instead."""
@@ -57,7 +61,7 @@ def page(title: str, body: Iterable[Html]) -> str:
             '<link rel="icon" href="data:,">',
             f"<title>{_escaped(title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
             f"<h1>{_escaped(title)}</h1>",
-            *body,
+            *filter(None, body),
             "</body>\n</html>\n",
         ]
     )
@@ -67,12 +71,16 @@ def heading(text: str) -> Html:
     return Html(f"<h2>{_escaped(text)}</h2>")
 
 
-def paragraph(text: str, *, quiet: bool = False) -> Html:
-    return Html(f"<p{' class=quiet' * quiet}>{_escaped(text)}</p>")
+def paragraph(text: str) -> Html:
+    return Html(text and f"<p>{_escaped(text)}</p>")
 
 
-def doubt(text: str) -> Html:
-    return Html(f"<p class=doubt>{_escaped(text)}</p>")
+def remark(text: str) -> Html:
+    return Html(f'<p class="remark">{_escaped(text)}</p>')
+
+
+def warning(text: str) -> Html:
+    return Html(f'<p class="warning">Warning: {_escaped(text)}</p>')
 
 
 def headlines(figures: Iterable[tuple[str, str]]) -> Html:
@@ -80,13 +88,14 @@ def headlines(figures: Iterable[tuple[str, str]]) -> Html:
     return Html(f"<dl>{''.join(cards)}</dl>")
 
 
-def table(rows: Iterable[Sequence[str]], *, caption: str = "", header: Sequence[str] = ()) -> Html:
-    """The first cell of each row names it."""
-    lines = ["<table>", f"<caption>{_escaped(caption)}</caption>" if caption else ""]
-    if header:
-        lines.append(f"<thead><tr>{_cells('th', header)}</tr></thead>")
-    lines += [f"<tr>{_cells('th', row[:1])}{_cells('td', row[1:])}</tr>" for row in rows]
-    return Html("\n".join([*filter(None, lines), "</table>"]))
+def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> Html:
+    return Html(_table(f"<thead><tr>{_cells('th', header)}</tr></thead>", rows))
+
+
+def findings(sections: Iterable[Section]) -> Html:
+    """In two columns, where they fit."""
+    tables = (_table(f"<caption>{_escaped(caption)}</caption>", rows) for caption, rows in sections)
+    return Html("\n".join(['<div class="findings">', *tables, "</div>"]))
 
 
 def plot(figure: Figure, description: str) -> Html:
@@ -99,6 +108,14 @@ def plot(figure: Figure, description: str) -> Html:
 def drawing(svg: str) -> Html:
     width = float(svg.partition(' width="')[2].partition('"')[0])
     return Html(f'<figure><div style="min-width:{_LEAST_SCALE * width:.0f}px">{svg}</div></figure>')
+
+
+def _table(head: str, rows: Sequence[Sequence[str]]) -> str:
+    """The first cell of each row names it."""
+    if len(rows) > _MOST_ROWS:
+        rows = [*rows[:_MOST_ROWS], [f"and {len(rows) - _MOST_ROWS:,} more"]]
+    lines = (f"<tr>{_cells('th', row[:1])}{_cells('td', row[1:])}</tr>" for row in rows)
+    return "\n".join(["<table>", head, *lines, "</table>"])
 
 
 def _cells(tag: str, texts: Iterable[str]) -> str:

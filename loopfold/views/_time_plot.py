@@ -8,7 +8,7 @@ import numpy as np
 
 from loopfold._errors import warn
 from loopfold.solvers._result import Result
-from loopfold.views._figures import COLOURS, MUTED, new_figure, render, style
+from loopfold.views._figures import COLOURS, LARGEST_DRAWN, MUTED, new_figure, render, style
 from loopfold.views._outline import Outline
 
 if TYPE_CHECKING:
@@ -22,9 +22,8 @@ _SET_POINT, _MEASUREMENT = "r", "y"
 
 def time_plot(outline: Outline, title: str = "") -> Figure:
     t, signals = outline.curves()
-    paired = {_SET_POINT, _MEASUREMENT} <= set(signals) and signals[_SET_POINT].shape == signals[
-        _MEASUREMENT
-    ].shape
+    shapes = [signals[name].shape for name in (_SET_POINT, _MEASUREMENT) if name in signals]
+    paired = len(shapes) == 2 and shapes[0] == shapes[1]
     names = [name for name in signals if not (paired and name in (_SET_POINT, _MEASUREMENT))]
     names = [_MEASUREMENT, *names] if paired else names
     if len(names) > _MOST_PANELS:
@@ -39,7 +38,7 @@ def time_plot(outline: Outline, title: str = "") -> Figure:
                 alone, reference = len(columns) == 1, shown != name
                 axes.step(
                     t,
-                    values,
+                    np.where(np.abs(values) < LARGEST_DRAWN, values, np.nan),
                     "--" if reference else "-",
                     where="post",
                     color=MUTED if reference and alone else COLOURS[i % len(COLOURS)],

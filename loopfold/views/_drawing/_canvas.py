@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from contextlib import suppress
 
 from matplotlib import font_manager, rc_context
 from matplotlib.figure import Figure
@@ -13,10 +11,11 @@ from matplotlib.path import Path
 from matplotlib.textpath import text_to_path
 from matplotlib.transforms import Affine2D
 
-from loopfold._errors import listing, warn
+from loopfold._errors import warn
 from loopfold.views._drawing._marks import PENS, Box, Group, Line, Pen, Rect, Text, leaves
-from loopfold.views._drawing._type import FAMILY
+from loopfold.views._drawing._type import FAMILY, font_file
 from loopfold.views._figures import render
+from loopfold.views._text import fallbacks
 
 _POINTS_IN_INCH = 72
 _ZOOM, _LONGEST_SIDE, _MOST_PIXELS = 2, 32_000, 50_000_000
@@ -25,13 +24,14 @@ _ZOOM, _LONGEST_SIDE, _MOST_PIXELS = 2, 32_000, 50_000_000
 def painted(picture: Group, page: Rect, format: str) -> bytes:
     """`picture` is settled, and `page` starts at the origin."""
     marks = list(leaves(picture))
-    families = _families({each for mark in marks if isinstance(mark, Text) for each in mark.string})
+    texts = (mark.string for mark in marks if isinstance(mark, Text))
+    families = [FAMILY, *fallbacks(font_file(), texts, ", or draw to .svg")]
     zoom = min(_ZOOM, _LONGEST_SIDE / max(page), math.sqrt(_MOST_PIXELS / page.width / page.height))
     if zoom < 0.7 and format == "png":
         warn("the diagram is too large to be legible as a PNG. Draw it as .svg.")
     # A user's own settings for plots must not crop or restyle the drawing.
     with rc_context({"savefig.bbox": None, "path.sketch": None, "path.effects": []}):
-        figure = Figure(figsize=(page.width / _POINTS_IN_INCH, page.height / _POINTS_IN_INCH), layout="none")
+        figure = Figure(figsize=(page.width / _POINTS_IN_INCH, page.height / _POINTS_IN_INCH))
         flipped = Affine2D().scale(1 / page.width, -1 / page.height).translate(0, 1) + figure.transFigure
         for mark in marks:
             pen = Pen(None, fill=mark.colour) if isinstance(mark, Text) else PENS[mark.pen]
@@ -69,24 +69,3 @@ def _lettering(text: Text, families: list[str]) -> Path:
     narrowing = min(1, (text.width + 2) / max(scale * max(x for x, _ in vertices), 1))
     placing = Affine2D().scale(scale * narrowing, -scale).translate(text.x - text.width / 2, text.baseline)
     return Path(vertices, codes).transformed(placing)
-
-
-def _families(characters: set[str]) -> list[str]:
-    """Enough of the installed fonts to write `characters`."""
-    families = []
-    installed = sorted(font_manager.fontManager.ttflist, key=lambda font: (font.name != FAMILY, font.fname))
-    for font in installed:
-        if characters and font.style == "normal" and font.weight == 400 and "Last Resort" not in font.name:
-            found = _written_by(font.fname, characters)
-            families += [font.name] * bool(found)
-            characters = characters - found
-    if characters:
-        warn(f"no installed font has {listing(sorted(characters))}. Install one that does, or draw to .svg.")
-    return [FAMILY, *families]
-
-
-def _written_by(file: str, characters: Iterable[str]) -> set[str]:
-    with suppress(OSError, RuntimeError):
-        font = font_manager.get_font(file)
-        return {each for each in characters if font.get_char_index(ord(each))}
-    return set()

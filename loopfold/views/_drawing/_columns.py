@@ -59,7 +59,7 @@ def abscissas(
             turning[spots[link.target].column, flow.facing[link.target]].add(link[:2])
 
     # Sources above neighbouring sums stand side by side.
-    above = {link.target: link.source for name in flow.hanging if (link := flow.path_of[name].exit)}
+    above = {drop.target: drop.source for name in flow.hanging if (drop := flow.path_of[name].exit)}
 
     def distance(left: str, right: str) -> int:
         pairs = [(left, right), *([(above[left], above[right])] if {left, right} <= above.keys() else [])]

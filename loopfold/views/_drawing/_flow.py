@@ -1,4 +1,4 @@
-"""The conventions of a block diagram: which way each part faces, what lies left of what, which wires are level."""
+"""A textbook's conventions: which way each part faces, what lies left of what, which wires are level."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ class Flow:
         self.facing: dict[str, int] = {}
         self.path_of: dict[str, Path] = {}
         self.order: nx.DiGraph[str] = nx.DiGraph()
-        """An edge puts its head `minlen` columns or more to the right, and pulls it close with its `weight`."""
+        """An edge puts its head `minlen` columns or more to the right, and its `weight` pulls it close."""
         self.hanging: set[str] = set()
         """The sources that stand right above a sum."""
         self.level: list[Link] = []

@@ -97,7 +97,7 @@ class _Trials:
         router = Router(solids, self._bounds(centres, slack), _STEPS_IN_ALL - self._steps)
         routing = router.route(requests)
         self._steps += router.steps + 20 * len(symbols)
-        return routing and Layout(centres, routing)
+        return Layout(centres, routing) if routing else None
 
     def _bounds(self, centres: Mapping[str, Cell], slack: int) -> Area:
         """Room around all parts, except on a side where pins lie on a frame."""

@@ -1,4 +1,4 @@
-"""The paths that a reader's eye follows: first from the set point to the output, then all that hangs on that."""
+"""The paths that a reader's eye follows: from the set point to the output, then all that hangs on that."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ class _Way(NamedTuple):
 
 
 class Paths:
-    """Iterating gives each part once, on its path. An arrow is added to the netlist where a main path ends."""
+    """Iterating gives each part once, on its path. The netlist gets an arrow where a main path ends."""
 
     def __init__(self, net: Netlist) -> None:
         self._net = net
@@ -133,7 +133,7 @@ class Paths:
         return ways
 
     def _without_feedback(self, start: str) -> nx.DiGraph[str]:
-        """What `start` reaches, with each loop cut where it has a minus sign, or else where it goes back most."""
+        """What `start` reaches, with each loop cut at a minus sign, or else where it goes back most."""
 
         def length(source: str, target: str, _: object) -> int | None:
             if target in self._placed:

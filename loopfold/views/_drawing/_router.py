@@ -6,6 +6,7 @@ import heapq
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 from loopfold.views._drawing._netlist import Link
@@ -99,7 +100,7 @@ class Router:
         return True
 
     def _occupy(self, link: Link, cells: list[Cell]) -> None:
-        for (x, y), following in zip(cells, cells[1:], strict=False):
+        for (x, y), following in pairwise(cells):
             upright = x == following[0]
             self._used[upright][x, y] = self._used[upright][following] = link
             for side in (-1, 1):

@@ -14,7 +14,7 @@ from loopfold.views._drawing._netlist import Link
 from loopfold.views._drawing._symbols import Area, Symbol
 
 _FEED, _FREE, _MODEL, _RETURN = range(4)
-"""From top to bottom: what only comes in, the main path and its parallels, a model beside it, and feedback."""
+"""From top to bottom: what only comes in, the main path and its parallels, a model, and feedback."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,8 +158,8 @@ def ordinates(
         skyline = np.zeros(width, int)
         for row in side:
             spans = [
-                (slice(each.left, each.right + 1), *sorted((sense * each.top, sense * each.bottom)))
-                for each in pieces(row)
+                (slice(left, right + 1), min(sense * top, sense * bottom), max(sense * top, sense * bottom))
+                for left, top, right, bottom in pieces(row)
             ]
             depth = (
                 0 if row is main else max(int(skyline[span].max()) + gap - near for span, near, _ in spans)

@@ -4,16 +4,19 @@ from collections.abc import Iterator
 from html import escape
 
 from loopfold.views._drawing._marks import PENS, Box, Group, Line, Mark, Rect, Text
-from loopfold.views._drawing._type import FAMILY, printable
+from loopfold.views._drawing._type import FAMILY
+from loopfold.views._text import printable
 
 _FONTS = f"'Times New Roman', Times, 'Liberation Serif', {FAMILY}, serif"
+_SHRINKING = 'style="max-width:100%;height:auto"'
 
 
 def svg(picture: Group, page: Rect) -> str:
     """`picture` is settled, and `page` starts at the origin."""
-    size = f'width="{page.width:.0f}" height="{page.height:.0f}" viewBox="0 0 {page.width:.0f} {page.height:.0f}"'
+    width, height = _n(page.width), _n(page.height)
+    size = f'width="{width}" height="{height}" viewBox="0 0 {width} {height}"'
     look = f'font-family="{_FONTS}" text-anchor="middle" stroke-linejoin="round"'
-    head = f'<svg xmlns="http://www.w3.org/2000/svg" role="img" {size} {look} style="max-width:100%;height:auto">'
+    head = f'<svg xmlns="http://www.w3.org/2000/svg" role="img" {size} {look} {_SHRINKING}>'
     return "\n".join([head, *_elements(picture), "</svg>\n"])
 
 

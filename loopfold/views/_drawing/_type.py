@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from loopfold.views._drawing._marks import INK, Group, Line, Mark, Text
+from loopfold.views._text import printable, shortened
 
 if TYPE_CHECKING:
     from matplotlib.ft2font import FT2Font
@@ -30,16 +31,8 @@ class Face(NamedTuple):
         return Group(self.marks, x, y, upright=True)
 
 
-def printable(string: str) -> str:
-    """Without control characters and lone surrogates, which neither XML nor UTF-8 can hold."""
-    return "".join(each if each.isprintable() else " " if each.isspace() else "\ufffd" for each in string)
-
-
 def words(string: str, size: float = SIZE, colour: str = INK, *, italic: bool = False) -> Face:
-    if len(string) > _MOST_CHARACTERS:
-        # Long names tend to differ at their ends.
-        string = f"{string[: _MOST_CHARACTERS - 15]}…{string[-14:]}"
-    string = printable(string)
+    string = printable(shortened(string, _MOST_CHARACTERS))
     # Few fonts slant the scripts that this one lacks.
     italic = italic and all(_font(True).get_char_index(ord(each)) for each in string)
     width = size * sum(_advance(character, italic) for character in string)
@@ -103,6 +96,12 @@ def polynomial(terms: list[tuple[float, int]], letter: str) -> Face:
     return row(*faces) if faces else words("0")
 
 
+def font_file(italic: bool = False) -> str:
+    import matplotlib
+
+    return str(Path(matplotlib.get_data_path(), "fonts", "ttf", f"{FAMILY}{'Italic' * italic}.ttf"))
+
+
 @cache
 def _advance(character: str, italic: bool) -> float:
     """The width of a character, as a part of the type size."""
@@ -116,10 +115,8 @@ def _advance(character: str, italic: bool) -> float:
 
 @cache
 def _font(italic: bool) -> FT2Font:
-    import matplotlib
     from matplotlib.ft2font import FT2Font
 
-    name = f"{FAMILY}{'Italic' if italic else ''}.ttf"
-    font = FT2Font(str(Path(matplotlib.get_data_path(), "fonts", "ttf", name)))
+    font = FT2Font(font_file(italic))
     font.set_size(100, 72)
     return font
