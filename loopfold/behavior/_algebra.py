@@ -51,6 +51,16 @@ def observability(A: Array, C: Array, count: int) -> Array:
     return Modes(A, C, count).free(count)
 
 
+def triangle_of(matrix: Array) -> Array:
+    """The R of its QR factorisation."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
+def solved(matrix: Array, right: Array) -> Array:
+    """matrix⁻¹·right."""
+    return np.asarray(np.linalg.solve(matrix, right))
+
+
 def mirroring_gain(A: Array, C: Array, radius: float) -> Array:
     """The least K for which A − K·C has each pole beyond `radius` mirrored in that circle."""
     if _dies_away(A / radius) or not (np.abs(np.linalg.eigvals(A)) > radius).any():

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from loopfold import _limits
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError, counted
+from loopfold.behavior._algebra import triangle_of
 from loopfold.behavior._trajectory import Data, Trajectory, as_experiments, as_samples
 
 EPSILON = float(np.finfo(np.float64).eps)
@@ -90,12 +91,13 @@ def window_rank(signals: list[Array], depth: int, noise: float, affine: bool = F
     """
     peaks = np.max([np.abs(each).max(axis=0) for each in signals], axis=0)
     width = depth * len(peaks) + affine
-    stretch, triangle = max(8 * width, 4096), np.zeros((0, width))
+    stretch = max(8 * width, 4096)
+    triangle: Array = np.zeros((0, width))
     for signal in signals:
         for start in range(0, len(signal) - depth + 1, stretch):
             rows = windows(signal[start : start + stretch + depth - 1] / np.where(peaks > 0, peaks, 1), depth)
             rows = np.hstack([np.ones((len(rows), int(affine))), rows])
-            triangle = np.linalg.qr(np.vstack([triangle, rows]), mode="r")
+            triangle = triangle_of(np.vstack([triangle, rows]))
     values = np.linalg.svd(triangle, compute_uv=False)
     return max(int((values > values.max(initial=0) * max(noise, 4 * width * EPSILON)).sum()) - affine, 0)
 

@@ -43,8 +43,9 @@ class Modes:
         starts = np.zeros((stretches, channels, *self.C.shape))
         starts[1:] = within[:-1, :, -1]
         carried = self._carried(starts.reshape(stretches, channels * self.outputs, self.order))
-        whole = carried.reshape(stretches, length, channels, *self.C.shape) + within[:, :, :-1].swapaxes(1, 2)
-        return np.moveaxis(whole.reshape(len(padded), channels, *self.C.shape), 1, -1)[:count]
+        whole: Array = carried.reshape(stretches, length, channels, *self.C.shape)
+        whole = whole + within[:, :, :-1].swapaxes(1, 2)
+        return whole.reshape(len(padded), channels, *self.C.shape).transpose(0, 2, 3, 1)[:count]
 
     def _carried(self, starts: Array) -> Array:
         """Rows that enter as each stretch starts, run on to the end: (stretches, length, rows, order)."""

@@ -7,6 +7,7 @@ square that into round-off. So everything here works on square roots of Gramians
 import numpy as np
 
 from loopfold._arrays import Array
+from loopfold.behavior._algebra import solved, triangle_of
 from loopfold.behavior._system import LinearSystem
 
 ROUND_OFF = 1e-14
@@ -49,12 +50,8 @@ def gramian_root(A: Array, C: Array) -> Array:
                 break
             if (np.abs(later).sum(axis=0) <= np.finfo(float).eps * np.abs(root).sum(axis=0)).all():
                 return root
-            root, A = _triangle(np.vstack([root, later])), A @ A
+            root, A = triangle_of(np.vstack([root, later])), A @ A
     raise np.linalg.LinAlgError("the Gramian does not converge")
-
-
-def _triangle(matrix: Array) -> Array:
-    return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
 def _truncated(system: LinearSystem, reach: Array, sight: Array, floor: float) -> LinearSystem:
@@ -92,8 +89,8 @@ def _newton(plant: LinearSystem) -> LinearSystem:
     D = np.vstack([plant.D, GAIN_FLOOR * np.eye(inputs)])
     root, gain, direct, cost = gramian_root(A, C), np.zeros_like(B.T), np.eye(inputs), np.inf
     for _ in range(NEWTON_STEPS):
-        factor = _triangle(np.block([[D, C], [root @ B, root @ A]]))[:inputs]
-        better: Array = np.linalg.solve(factor[:, :inputs], factor[:, inputs:])
+        factor = triangle_of(np.block([[D, C], [root @ B, root @ A]]))[:inputs]
+        better = solved(factor[:, :inputs], factor[:, inputs:])
         try:
             root = gramian_root(A - B @ better, C - D @ better)
         except np.linalg.LinAlgError:

@@ -1,11 +1,14 @@
 """Guess a record's dead times. Taken out, they leave a system of low order, which needs few samples."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from loopfold import _limits
 from loopfold._arrays import Array
+from loopfold.behavior._algebra import triangle_of
 from loopfold.behavior._exact._record import Record, first_move
 from loopfold.behavior._exact._survey import CLEAR, NOISY
 
@@ -88,7 +91,7 @@ def _scan(record: Record, output: int) -> int | None:
     return first + width - 1 if width <= LAG + 1 else None
 
 
-def _telling_rows(own: Array, ages: Array) -> np.ndarray[tuple[int], np.dtype[np.intp]]:
+def _telling_rows(own: Array, ages: NDArray[np.intp]) -> NDArray[np.intp]:
     """Where the output surprises its own past, the input has acted. Late rows see the longest delays."""
     surprise = np.abs(own[:, -1] - own[:, :-1] @ np.linalg.lstsq(own[:, :-1], own[:, -1])[0])
     spread = np.linspace(0, len(own) - 1, ROWS // 2).astype(np.intp)
@@ -99,5 +102,4 @@ def _left_over(matrices: Array, resolution: float) -> Array:
     """What the other columns of each matrix leave of its last. The ridge keeps idle columns from helping."""
     count, rows, columns = matrices.shape
     ridge = np.broadcast_to(resolution * np.eye(columns), (count, columns, columns))
-    left: Array = np.abs(np.linalg.qr(np.concatenate([matrices, ridge], axis=1), mode="r")[:, -1, -1])
-    return left / np.sqrt(rows)
+    return np.abs(triangle_of(np.concatenate([matrices, ridge], axis=1))[:, -1, -1]) / math.sqrt(rows)

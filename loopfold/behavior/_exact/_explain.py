@@ -64,7 +64,7 @@ def _first_fit(record: Record, order: int | None, reach: int, delay: int) -> tup
         found, deep = search(candidate, glance.lag if glance else reach, order)
         if found.error <= _acceptable(found) and (found.shape.spare > 0 or not shifts):
             if order is None:
-                return _with_more_dead_time(found) or (found, deep)
+                return _with_more_dead_time(found) or _with_no_dead_time(found) or (found, deep)
             if found.order + shifts <= order:
                 return found, deep
             if Simplifier.of(found).simplest(found, delay).shape.record.output_delays == (0,):
@@ -110,6 +110,19 @@ def _with_more_dead_time(found: Fit) -> tuple[Fit, bool] | None:
         if other.order < 0.7 * found.order and other.error <= Simplifier.of(found).allowed
         else None
     )
+
+
+def _with_no_dead_time(found: Fit) -> tuple[Fit, bool] | None:
+    """Lags in a row delay a signal too. With several channels, shift states for that can be hard to drop."""
+    record = found.shape.record
+    if not record.shifts or record.inputs + record.outputs == 2:
+        return None
+    system, _, lag = assembled(found)
+    if system.order == found.order or system.order > 3 * SHALLOW:
+        return None
+    other, deep = search(record.delayed((0,) * record.inputs, (0,) * record.outputs), lag)
+    as_good = other.shape.spare > 0 and other.error <= Simplifier.of(found).allowed
+    return (other, deep) if as_good and other.order < system.order else None
 
 
 def _acceptable(found: Fit) -> float:

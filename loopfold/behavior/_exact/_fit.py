@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from loopfold._arrays import Array
-from loopfold.behavior._algebra import mirroring_gain
+from loopfold.behavior._algebra import mirroring_gain, solved, triangle_of
 from loopfold.behavior._exact._record import Record, Run
 from loopfold.behavior._hankel import EPSILON
 from loopfold.behavior._modes import Modes
@@ -119,7 +119,7 @@ def moved(shape: Shape, error: float) -> Fit:
 def normalized(shape: Shape) -> Shape:
     """The same poles, in states whose free responses over the record are orthonormal."""
     free = _Regression(shape).modes.free(shape.record.longest)
-    R = np.linalg.qr(free.reshape(-1, len(shape.A)), mode="r")
+    R = triangle_of(free.reshape(-1, len(shape.A)))
     back = np.linalg.inv(R)
     return replace(shape, A=R @ shape.A @ back, C=shape.C @ back)
 
@@ -155,7 +155,7 @@ class _Regression:
         free[self.order :] = ~np.eye(self.outputs, dtype=bool)
         gains = np.zeros(free.shape)
         gains[free] = self._solve(free, error)[0][-int(free.sum()) :]
-        C = np.linalg.solve(np.eye(self.outputs) - gains[self.order :], self.shape.C)
+        C = solved(np.eye(self.outputs) - gains[self.order :], self.shape.C)
         A = self.shape.A + gains[: self.order] @ C + self.K @ (C - self.shape.C)
         return replace(self.shape, A=A, C=C)
 
@@ -190,7 +190,7 @@ class _Regression:
         free = self.modes.free(len(run.u))[:, :, :starts]
         whole = np.concatenate([free, *columns, target[:, :, np.newaxis]], axis=2)
         whole = (whole * run.weight[:, np.newaxis, np.newaxis]).reshape(run.y.size, -1)
-        return np.linalg.qr(whole, mode="r")[starts:, starts:], np.square(whole[:, starts:]).sum(axis=0)
+        return triangle_of(whole)[starts:, starts:], np.square(whole[:, starts:]).sum(axis=0)
 
     def _sensitivities(self, signal: Array) -> Array:
         """How each sample of each output moves with each entry of [B; D], were `signal` the input."""

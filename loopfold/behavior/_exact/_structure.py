@@ -12,6 +12,7 @@ from loopfold._arrays import Array
 from loopfold.behavior._algebra import markov
 from loopfold.behavior._exact._fit import Fit, Shape, fit, polish
 from loopfold.behavior._exact._subspace import WORTHWHILE
+from loopfold.behavior._exact._survey import NOISY
 
 WORTH_TRYING = 1e4
 """An effect more than this many times the allowed error is real, and is not put to the test."""
@@ -57,7 +58,8 @@ class Simplifier:
         def shorter(by: int) -> Fit | None:
             delayed = record.delayed(record.input_delays, (record.output_delays[0] - by,))
             trial = fit(replace(found.shape, record=delayed))
-            if self.allowed < trial.error < WORTH_TRYING * self.allowed:
+            # A pole near 0 has all but died away behind the dead time, so it may be far from its place.
+            if self.allowed < trial.error < NOISY**0.5:
                 trial = polish(trial.shape)
             return trial if trial.error <= self.allowed else None
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from loopfold._arrays import Array
+from loopfold.behavior._algebra import triangle_of
 from loopfold.behavior._exact._fit import Fit, Shape, fit, normalized, polish
 from loopfold.behavior._exact._record import Record
 from loopfold.behavior._exact._survey import NOISY
@@ -71,7 +72,7 @@ def _starts(record: Record, depth: int, order: int | None) -> Iterator[Shape]:
     p = record.outputs
     ones, u, y = record.windows(depth, 2 * depth * (record.inputs + p) + 2_000)
     known = ones.shape[1] + u.shape[1]
-    free = np.linalg.qr(np.hstack([ones, u, y]), mode="r")[known:, known:]
+    free = triangle_of(np.hstack([ones, u, y]))[known:, known:]
     _, values, basis = np.linalg.svd(free, full_matrices=False)
     most = min(p * (depth - 1), len(values))
     values = values / max(float(np.linalg.norm(y)), 1e-300)

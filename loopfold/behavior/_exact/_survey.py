@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from loopfold._arrays import Array
+from loopfold.behavior._algebra import solved, triangle_of
 from loopfold.behavior._exact._record import Record
 
 NOISY = 1e-4
@@ -63,13 +64,13 @@ def _look(record: Record, depth: int) -> Survey | None:
         return None
     # A ridge at the level of the rounding picks the tamest of the predictors that fit.
     ridge = record.resolution / 8 * np.sqrt(spare[-1]) * np.eye(matrix.shape[1])
-    R = np.linalg.qr(np.vstack([matrix, ridge]), mode="r")[ones.shape[1] :, ones.shape[1] :]
+    R = triangle_of(np.vstack([matrix, ridge]))[ones.shape[1] :, ones.shape[1] :]
     left = np.abs(np.diag(R)).reshape(depth, m + p) / np.sqrt(spare)[:, np.newaxis]
     errors = left[:, m:].max(axis=1)
     if not errors[-1] < NOISY:
         return None
     lag = int((errors <= max(CLEAR * errors[-1], record.floor)).argmax())
-    weights = np.linalg.solve(R[:-p, :-p], R[:-p, -p:])
+    weights = solved(R[:-p, :-p], R[:-p, -p:])
     effects = _impulse_response(weights, m, p) * left[-1, :m]
     return Survey(float(errors[-1]), lag, onsets(effects, errors[-1]))
 
