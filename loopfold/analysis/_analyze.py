@@ -112,6 +112,11 @@ def analyze(
     doubts = schedule(flat).warnings()
     if gain and _is_nil(gain):
         doubts.append(_no_gain_at(cut, best, nonlinear))
+    elif gain and best and cut != [best] and _peak(gain) < 1 and _has_gain(flat, loops, best, time):
+        doubts.append(
+            f'the loop gain at {listing(cut)} stays below 1, and that at "{best}" does not. If a model '
+            f'nearly cancels the plant there, as in IMC, these margins are not the plant\'s: use "{best}".'
+        )
     if loops.exist and not cut:
         doubts.append(
             "no margins are given, because no signal on a loop is passed on exactly once in the period in "
@@ -164,8 +169,18 @@ def _modest(flat: Flat, given: Names | None, what: str, default: list[str]) -> l
     return names if width <= _limits.ANALYSED_WIDTH else []
 
 
+def _peak(gain: Linearization) -> float:
+    return float(np.abs(Response(gain.system)(np.geomspace(1e-6, 3, 20))).max())
+
+
 def _is_nil(gain: Linearization) -> bool:
-    return bool(np.abs(Response(gain.system)(np.geomspace(1e-6, 3, 20))).max() < 1e3 * NIL)
+    return _peak(gain) < 1e3 * NIL
+
+
+def _has_gain(flat: Flat, loops: Loops, signal: str, time: float) -> bool:
+    with suppress(LoopfoldError):
+        return _peak(loops.gain(_modest(flat, signal, "the loop", []), time)) > 1
+    return False
 
 
 def _no_gain_at(cut: Sequence[str], best: str | None, nonlinear: Sequence[str]) -> str:

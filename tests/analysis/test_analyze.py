@@ -42,6 +42,15 @@ def test_where_the_model_cancels_the_plant_it_points_to_a_better_signal(cases):
     assert 'open the loop at "y"' in warning
 
 
+def test_a_model_that_only_nearly_cancels_the_plant_draws_a_warning_too(cases):
+    keys = lf.load(cases / "cbc.json").to_dict()
+    keys["blocks"]["y"]["num"] = [10.5, 10.5]
+    mismatched = lf.Diagram.from_dict(keys)
+    (warning,) = lf.analyze(mismatched, loop="u").warnings
+    assert 'use "y"' in warning
+    assert lf.analyze(mismatched, loop="v").warnings == ()
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_the_response_is_that_of_python_control(seed):
     rng = np.random.default_rng(seed)
