@@ -23,6 +23,9 @@ class Recording:
     dt_is_measured: bool = False
     offset: Literal["auto", "none"] = "auto"
     warnings: tuple[str, ...] = ()
+    input_names: tuple[str, ...] = ()
+    output_names: tuple[str, ...] = ()
+    """Those of the first file's columns. Inline data has none."""
     behaviors: dict[tuple[Any, ...], Behavior] = field(default_factory=dict, repr=False)
     """What blocks have identified, by their keys. It is kept here so that a pickled diagram carries it."""
 

@@ -28,11 +28,12 @@ from loopfold.solvers._result import Result
 from loopfold.solvers._step_metrics import BAND, StepMetrics
 from loopfold.views._design_plot import Sensitivity, design_plot
 from loopfold.views._figures import render
+from loopfold.views._report import Verdict, report_html
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FILES = (CONTROLLER_FILE, "loop.json", "design.png")
+FILES = (CONTROLLER_FILE, "loop.json", "design.png", "report.html")
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +74,7 @@ class Design:
             to_json(self.controller.to_dict()),
             to_json(beside_its_controller(self.loop.to_dict())),
             render(figure, "png"),
+            self._report(figure),
         ]
         write_files(dict(zip(paths, contents, strict=True)))
 
@@ -82,6 +84,9 @@ class Design:
 
     def _repr_png_(self) -> bytes:
         return render(self._figure(), "png")
+
+    def _report(self, figure: Figure) -> str:
+        return report_html(self.loop, Verdict(self._title(), [("", [*self._rows()])], self.warnings, figure))
 
     def _title(self) -> str:
         log = self._evidence.log

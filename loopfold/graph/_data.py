@@ -47,9 +47,16 @@ def read_entry(name: str, entry: Any, folder: Path) -> DataEntry:
         if len(offsets) > 1:
             raise LoopfoldError('its experiments differ in "offset". Give them the same.')
         experiments = as_experiments([experiment for log in logs for experiment in log.experiments])
-    warnings = tuple(warning for log in logs for warning in log.warnings)
+    recording = Recording(
+        name,
+        experiments,
+        offset=offsets.pop(),
+        warnings=tuple(warning for log in logs for warning in log.warnings),
+        input_names=logs[0].input_names,
+        output_names=logs[0].output_names,
+    )
     return DataEntry(
-        Recording(name, experiments, offset=offsets.pop(), warnings=warnings),
+        recording,
         tuple(log.dt for log in logs if log.dt is not None),
         tuple(part.dt for part in parts if part.dt is not None),
         tuple(folder / part.file for part in parts if isinstance(part, FileExperiment)),
