@@ -61,6 +61,4 @@ def test_every_limit_is_stated():
     manual = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     for name, limit in vars(_limits).items():
         if name.isupper() and name != "STEPS":
-            assert (
-                f"{limit // 10**6:,} MB" if name.endswith(("BYTES", "MEMORY")) else f"{limit:,}"
-            ) in manual, name
+            assert (f"{limit // 10**6:,} MB" if name.endswith("BYTES") else f"{limit:,}") in manual, name

@@ -69,7 +69,7 @@ def _serve() -> None:
         # Either fails only where a tighter limit is already set, or where the system has none.
         with suppress(ValueError, OSError):
             resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-            resource.setrlimit(resource.RLIMIT_AS, (_limits.UNPACKING_MEMORY, _limits.UNPACKING_MEMORY))
+            resource.setrlimit(resource.RLIMIT_AS, (_limits.PARSER_BYTES, _limits.PARSER_BYTES))
     try:
         content = parse(raw)
     except LoopfoldError as error:
