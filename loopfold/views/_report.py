@@ -6,6 +6,7 @@ import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -201,6 +202,8 @@ def _fits(flat: Flat) -> Iterator[Html]:
         yield _page.remark(f"Used by {listing(paths)}.")
         with _optional(f"fit of {data}"):
             log = as_log(data.experiments, (), (), None, flat.blocks[paths[0]].period)
+            if data.input_names:
+                log = replace(log, input_names=data.input_names, output_names=data.output_names)
             inspection = Inspection(log, behavior)
             yield _page.findings(inspection._sections())
             yield _page.plot(inspection_plot(inspection), "The data beside the model's run")

@@ -60,7 +60,7 @@ def _outline(mark: Line | Box) -> Path:
 
 
 def _lettering(text: Text, families: list[str]) -> Path:
-    font = font_manager.FontProperties(families, "italic" if text.italic else "normal")
+    font = font_manager.FontProperties(family=families, style="italic" if text.italic else "normal")
     vertices, codes = text_to_path.get_text_path(font, text.string, ismath=False)
     if not len(vertices):
         return Path([(0, 0)])

@@ -9,7 +9,7 @@ from loopfold.blocks._data import DataBlock, DataInverse
 from loopfold.blocks._dynamics import Delay, Filter, Integrator
 from loopfold.blocks._formulas import ODE, Function
 from loopfold.blocks._models import StateSpace, TransferFunction
-from loopfold.blocks._nonlinear import Lookup
+from loopfold.blocks._nonlinear import Lookup, Saturation
 from loopfold.blocks._pid import PID
 from loopfold.blocks._plant import Plant
 from loopfold.blocks._sources import Constant, Playback
@@ -94,6 +94,10 @@ def caption(block: BaseBlock, inverted: Collection[str] = ()) -> list[str]:
             lines = [f"filter, τ = {_value(block.tau, '…')}"]
         case PID():
             lines = [", ".join(f"k{term.lower()} {number(k)}" for term, k in _gains(block).items() if k)]
+            if limits := _limits(block):
+                lines.append(f"{limits}, {'no ' * (block.anti_windup == 'none')}anti-windup")
+        case Saturation():
+            lines = [_limits(block)]
         case _ if block.type in _icons.CHARACTERISTICS or isinstance(block, Lookup):
             lines = ["".join(f" {each.lower()}" if each.isupper() else each for each in block.type).strip()]
     return [*filter(None, lines), *([f"every {block.every}"] if block.every > 1 else [])]
@@ -136,6 +140,13 @@ def _formulas(lines: list[str], otherwise: str) -> Face:
 
 def _gains(block: PID) -> dict[str, float]:
     return {"P": block.kp, "I": block.ki, "D": block.kd}
+
+
+def _limits(block: PID | Saturation) -> str:
+    lower, upper = (None if each is None else _value(each, "…") for each in (block.lower, block.upper))
+    if lower and upper:
+        return f"{lower} to {upper}"
+    return f"from {lower}" if lower else f"up to {upper}" if upper else ""
 
 
 def _value(value: float | list[float], otherwise: str) -> str:

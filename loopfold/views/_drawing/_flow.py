@@ -58,6 +58,9 @@ class Flow:
     def is_junction(self, name: str) -> bool:
         return self.net.parts[name].kind == "junction"
 
+    def _is_source(self, name: str) -> bool:
+        return self.net.parts[name].kind == "source"
+
     def _follow(self, path: Path) -> None:
         names, entry, exit = path.parts, path.entry, path.exit
         way = self._direction(path)
@@ -100,7 +103,7 @@ class Flow:
         return LEFT if any(nx.has_path(self.order, target, each) for each in anchors) else RIGHT
 
     def _hangs(self, path: Path, exit: Link) -> bool:
-        lone = len(path.parts) == 1 and self.net.parts[path.parts[0]].kind == "source"
+        lone = len(path.parts) == 1 and self._is_source(path.parts[0])
         between = self.is_junction(exit.target) and self.path_of[exit.target].parts[0] != exit.target
         return lone and between and not self.is_measurement(exit)
 
@@ -118,6 +121,7 @@ class Flow:
     def _put(self, first: str, second: str, way: int, columns: int, pull: int) -> None:
         """Ask that `second` come after `first` when going `way`, unless the opposite is already settled."""
         left, right = (first, second)[::way]
+        self.order.add_nodes_from((left, right))
         if self.order.has_edge(left, right):
             edge = self.order.edges[left, right]
             edge.update(minlen=max(edge["minlen"], columns), weight=edge["weight"] + pull)
@@ -131,7 +135,11 @@ class Flow:
             self.order.add_node(tap)
             self._put(name, tap, self.facing[name], 1, _MAIN_PULL)
             if name in self._next:
-                self._put(tap, self._next[name], self.facing[name], 1, 1)
+                following = self._next[name]
+                # A source for another pin of the next part must not stand in the way of the drop.
+                feeds = () if self.is_junction(following) else self._paths.graph.pred[following]
+                for part in (following, *(each for each in feeds if self._is_source(each) and each != name)):
+                    self._put(tap, part, self.facing[name], 1, 1)
         return tap
 
     def _straighten(self) -> None:

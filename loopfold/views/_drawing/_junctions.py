@@ -29,6 +29,8 @@ def _circles(flow: Flow, terms: list[Link]) -> list[list[Link]]:
     age = {id(each): i for i, each in enumerate(flow.paths)}
 
     def reach(link: Link) -> tuple[int, ...]:
+        if flow.is_measurement(link):
+            return ()  # its loop closes outside, around all the others
         origin = flow.path_of[link.source]
         tapped = origin.entry.source if origin.entry and not origin.is_main else link.source
         trunk = flow.path_of[tapped]

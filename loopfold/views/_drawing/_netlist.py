@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 from loopfold.blocks._arithmetic import Product, Terms
 from loopfold.blocks._block import BaseBlock
 from loopfold.blocks._formulas import ODE
 from loopfold.blocks._plant import Plant
-from loopfold.blocks._sources import Input
+from loopfold.blocks._sources import Constant, Input
 from loopfold.graph._flat import split_element, stacked_width
 from loopfold.graph._level import Level
 
@@ -86,11 +86,22 @@ class _Reader:
         for signal in listed:
             name, output = self._pin(signal) or self._pin(split_element(signal)[0]) or ("", 0)
             self.net.recorded.setdefault(name, output)
+        self._repeat_constants()
         used = {link[:2] for link in self.net.links}
         for part in list(self.net.parts.values()):
             for output in range(len(part.outputs)):
                 if (part.name, output) not in used:
                     self.net.add_end(part.name, output)
+
+    def _repeat_constants(self) -> None:
+        """A constant is written again at each further sum that reads it, which spares a long wire."""
+        parts, read = self.net.parts, set()
+        for i, link in enumerate(self.net.links):
+            if isinstance(parts[link.source].block, Constant) and parts[link.target].kind == "junction":
+                if link.source in read:
+                    copy = self.net.add(replace(parts[link.source], name=f"{link.source} {i}"))
+                    self.net.links[i] = link._replace(source=copy)
+                read.add(link.source)
 
     def _outputs_of(self, name: str, read: set[str]) -> list[str]:
         """A subsystem that lists no outputs offers every signal, and shows only those that are used."""
