@@ -9,12 +9,14 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
 from loopfold._arrays import Array
-from loopfold.behavior._estimation._criterion import parameters
+from loopfold.behavior._estimation._criterion import SETTLED, parameters
 from loopfold.behavior._estimation._fit import Fit, refine
 from loopfold.behavior._estimation._long import LONG
-from loopfold.behavior._estimation._model import Model
+from loopfold.behavior._estimation._model import Model, Path
 from loopfold.behavior._estimation._neighbours import richer
+from loopfold.behavior._estimation._problem import Problem
 from loopfold.behavior._estimation._realisation import Row
+from loopfold.behavior._estimation._regression import evidence, price
 
 COUNT = 24
 FEWEST = 8
@@ -25,6 +27,8 @@ WHITE, COLOURED = 1.2, 1.6
 
 A coloured residual also holds the model's own error, which does not average out as noise does.
 """
+STRETCH = 1.5
+"""A draw's time constants may exceed the fit's longest by this factor, or be any that the record shows."""
 SMOOTHING = 9
 """The residual's spectrum is averaged over this many lines, to fill the holes that the fit has left."""
 
@@ -34,14 +38,13 @@ def redrawn(fit: Fit, seed: int) -> list[Row]:
     record, random = fit.problem.record, np.random.default_rng(seed)
     # No draw may feed through where the fit does not.
     earliest = max(fit.problem.earliest, int(min(1, *(path.delay for path in fit.model.paths))))
-    problem, noises, rows = replace(fit.problem, earliest=earliest), _noises(fit, random), []
-    models = [fit.model]
+    problem = replace(fit.problem, earliest=earliest, longest_lag=_longest_lag(fit))
+    models, noises, rows = [fit.model], _noises(fit, random), []
     if record.samples <= LONG:
-        variants = [
-            refine(problem, each, slide=True, steps=4).model
-            for each in _richer(replace(fit, problem=problem))
-        ]
-        models = [model for variant in variants for model in (fit.model, variant)]
+        variants = [refine(problem, each, slide=True, steps=8) for each in _richer(problem, fit.model)]
+        # A pole that is added without its zero can stay far from any fit to the record.
+        tolerated = fit.loss * math.exp(price(record.samples) / evidence(record.samples))
+        models = [m for each in variants if each.loss < tolerated for m in (fit.model, each.model)] or models
     for model in islice(cycle(models), min(max(WORK // record.samples, FEWEST), COUNT)):
         noisy = replace(problem, record=record.having(record.y + next(noises)))
         drawn = refine(noisy, model, slide=True, steps=2 if record.samples <= LONG else 1)
@@ -49,10 +52,22 @@ def redrawn(fit: Fit, seed: int) -> list[Row]:
     return rows
 
 
-def _richer(fit: Fit) -> Iterator[Model]:
-    for index, branch in enumerate(fit.model.branches):
-        for each in richer(fit.problem, branch, whole=False):
-            yield fit.model.with_branch(index, each)
+def _longest_lag(fit: Fit) -> float:
+    """The choice of structure shuns modes that outlast the record. Left free, the draws would grow them."""
+    rate = min((abs(root.real) for root in fit.model.roots if root), default=math.inf)
+    return max(STRETCH * 0.5 / (rate * fit.problem.record.width), SETTLED)
+
+
+def _richer(problem: Problem, model: Model) -> Iterator[Model]:
+    """An input whose effect was too faint to keep may still have one, so these all have every input."""
+    first, kept = model.branches[0], {path.input for path in model.paths}
+    faint = [
+        Path(index, first.paths[0].delay, 1) for index in range(problem.record.inputs) if index not in kept
+    ]
+    model = model.with_branch(0, replace(first, paths=(*first.paths, *faint)))
+    for index, branch in enumerate(model.branches):
+        for each in richer(problem, branch, whole=False):
+            yield model.with_branch(index, each)
 
 
 def _noises(fit: Fit, random: np.random.Generator) -> Iterator[Array]:

@@ -33,7 +33,7 @@ RESTLESS = 8.0
 STEP_POLE = 0.5
 """What a pole costs extra in a step test, which cannot tell several lags from dead time."""
 SETTLED, UNSEEN = 0.35, 3.0
-"""A time constant above this share of a step test costs so much for each factor e. Its gain is never seen."""
+"""A time constant above this share of the record costs so much for each factor e. Its gain is never seen."""
 TREND = 0.8
 """What a term of drift costs. It is cheap, so that no slow pole and zero stand in for it."""
 DIRECT = 1.5
@@ -110,8 +110,7 @@ def _cost(fit: Fit) -> float:
         return math.inf
     flaws, phantoms = _flaws(fit)
     count = parameters(fit) + START * starts + TREND * trends + FLAW * flaws + PHANTOM * phantoms
-    if record.is_step_test:
-        count += STEP_POLE * model.poles + UNSEEN * unseen(fit)
+    count += UNSEEN * unseen(fit) + record.is_step_test * STEP_POLE * model.poles
     count += 0 if model.at_rest else RESTLESS if record.is_step_test else 1
     count += sum(_delay_cost(path.delay, record.width) for path in model.paths)
     return count * price(record.samples) * fit.count / spare

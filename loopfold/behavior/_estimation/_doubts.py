@@ -27,6 +27,11 @@ FEEDBACK = 0.05
 INPUT_LAGS, NOISE_LAGS = 12, 6
 WINDOWS = 20_000
 
+ABOUT_FEEDBACK = (
+    "the input depends on the output, as it does under feedback, which can bias the model. "
+    "Record in open loop, or add a strong signal of your own to the input."
+)
+
 
 def about_the_plant(model: Model, fit: Fit, name: str) -> Iterator[str]:
     radius = max(map(abs, in_z(model.roots)), default=0.0)
@@ -66,13 +71,9 @@ def about_the_log(fit: Fit, name: str, percent: float) -> Iterator[str]:
             )
 
 
-def about_feedback(fits: Sequence[Fit]) -> Iterator[str]:
+def is_fed_back(fits: Sequence[Fit]) -> bool:
     record = fits[0].problem.record
-    if not record.is_step_test and any(_feeds_back(fit, j) for fit in fits for j in range(record.inputs)):
-        yield (
-            "the input depends on the output, as it does under feedback, which can bias the model. "
-            "Record in open loop, or add a strong signal of your own to the input."
-        )
+    return not record.is_step_test and any(_feeds_back(fit, j) for fit in fits for j in range(record.inputs))
 
 
 def about_the_gain(

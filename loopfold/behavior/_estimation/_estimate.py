@@ -22,6 +22,7 @@ from loopfold.behavior._estimation._operating_point import operating_point
 from loopfold.behavior._estimation._problem import Problem
 from loopfold.behavior._estimation._realisation import Row, padded, realise
 from loopfold.behavior._estimation._record import Record, Units
+from loopfold.behavior._estimation._search import Search
 from loopfold.behavior._estimation._selection import select
 from loopfold.behavior._estimation._simulation import percents, simulated
 from loopfold.behavior._estimation._unstable import unstable
@@ -30,12 +31,18 @@ from loopfold.behavior._trajectory import Trajectory
 
 STILL = 0.05
 """An input that varies by less than this share of its level, to no effect, is a constant with noise on it."""
+DIRECT = 1.5
+"""Under feedback, feedthrough is believed only if the error's energy is this many times larger without it."""
 
 
 class _Output(NamedTuple):
     fit: Fit
     row: Row
     """The fit's own model and coefficients, unless the plant is unstable."""
+
+    @classmethod
+    def of(cls, fit: Fit) -> "_Output":
+        return cls(fit, (fit.model, fit.coefficients))
 
     @property
     def is_unstable(self) -> bool:
@@ -58,6 +65,9 @@ def estimate(
     record = Record.of(experiments, units, offset=offset == "auto")
     most_poles = supported_poles(record, order, delay)
     outputs = _outputs(record, most_poles, order, delay)
+    fed_back = doubts.is_fed_back([each.fit for each in outputs])
+    if fed_back and delay is None and order is None:
+        outputs = list(map(_without_feedthrough, outputs))
     fits = [each.fit for each in outputs]
     _refuse_a_noisy_constant(fits, units, order)
     system = _system(outputs, order, delay)
@@ -74,7 +84,7 @@ def estimate(
         exact=False,
         fit=float(np.mean(fitted)),
         operating_point=point,
-        warnings=tuple(_warnings(outputs, fitted, system, alternatives, most_poles)),
+        warnings=tuple(_warnings(outputs, fitted, system, alternatives, most_poles, fed_back)),
         alternatives=tuple(map(units.restore, alternatives)),
     )
 
@@ -95,7 +105,19 @@ def _output(problem: Problem, most_poles: int, order: int | None) -> _Output:
     problem = replace(problem, quantum=problem.record.quantum())
     fit = (select_long if problem.record.samples > LONG else select)(problem, most_poles, order)
     fit = with_integrators(fit, order)
-    return _Output(*(unstable(fit, order) or (fit, (fit.model, fit.coefficients))))
+    growing = unstable(fit, order)
+    return _Output(*growing) if growing else _Output.of(fit)
+
+
+def _without_feedthrough(output: _Output) -> _Output:
+    """A controller passes the sensor's noise to the input at once, which can pass for feedthrough."""
+    fit = output.fit
+    if output.is_unstable or all(path.delay for path in fit.model.paths):
+        return output
+    search = Search(replace(fit.problem, earliest=1))
+    model = fit.model.with_paths(lambda _, p: p if p.delay else Path(p.input, 1, max(p.size - 1, 1)))
+    later = search.polish(search.fit(model))
+    return _Output.of(later) if later.variance < DIRECT * fit.variance else output
 
 
 def _hastened(outputs: list[_Output], delay: int) -> list[_Output]:
@@ -108,8 +130,7 @@ def _hastened(outputs: list[_Output], delay: int) -> list[_Output]:
     model = fit.model.with_paths(
         lambda b, p: Path(p.input, delay, min(size, b.poles.order + 1)) if p is first else p
     )
-    fit = refine(fit.problem, model)
-    return [*outputs[:index], _Output(fit, (fit.model, fit.coefficients)), *outputs[index + 1 :]]
+    return [*outputs[:index], _Output.of(refine(fit.problem, model)), *outputs[index + 1 :]]
 
 
 def _refuse_a_noisy_constant(fits: Sequence[Fit], units: Units, order: int | None) -> None:
@@ -149,7 +170,7 @@ def _percents(system: LinearSystem, experiments: Sequence[Trajectory], point: Op
 def _alternatives(outputs: Sequence[_Output]) -> list[LinearSystem]:
     if any(each.is_unstable for each in outputs):
         return []
-    draws = [redrawn(each.fit, seed) for seed, each in enumerate(outputs)]
+    draws = [redrawn(each.fit.core or each.fit, seed) for seed, each in enumerate(outputs)]
     return [realise(rows, outputs[0].fit.problem.record.inputs) for rows in zip(*draws, strict=True)]
 
 
@@ -159,12 +180,14 @@ def _warnings(
     system: LinearSystem,
     alternatives: Sequence[LinearSystem],
     most_poles: int,
+    fed_back: bool,
 ) -> Iterator[str]:
     names = [f"output {index + 1}" for index in range(len(outputs))] if len(outputs) > 1 else ["the output"]
     for each, name, percent in zip(outputs, names, fitted, strict=True):
         yield from doubts.about_the_plant(each.row[0], each.fit, name)
         yield from doubts.about_the_log(each.fit, name, percent)
-    yield from doubts.about_feedback([each.fit for each in outputs])
+    if fed_back:
+        yield doubts.ABOUT_FEEDBACK
     if _settles(outputs):
         yield from doubts.about_the_gain(system, alternatives, outputs[0].fit.problem.record)
     if any(branch.poles.order >= most_poles for each in outputs for branch in each.fit.model.branches):

@@ -19,6 +19,8 @@ from loopfold.behavior._estimation._problem import Problem, Regressors
 from loopfold.behavior._estimation._record import delayed
 from loopfold.behavior._estimation._regression import Span, descend, gram
 
+SLOW = 0.04
+"""A time constant above this share of the record could be confused with a drift."""
 STRIDE = 0.3
 """A unit step in a delay, as a share of the time that the path's response takes to change."""
 
@@ -35,6 +37,8 @@ class Fit:
     """The first samples of each experiment, which are left out."""
     loss: float
     """The mean square of the weighted error."""
+    core: "Fit | None" = None
+    """The fit without a slow mode that only validation asked for. That mode says little about the plant."""
 
     @property
     def mask(self) -> Array:
@@ -58,6 +62,10 @@ class Fit:
         """The drift, laid out like the residual."""
         return self._errors[1]
 
+    @property
+    def has_slow_mode(self) -> bool:
+        return 2 * min(map(abs, self.model.roots), default=1.0) * SLOW * self.problem.record.width < 1
+
     def forced(self) -> Array:
         """The response to the inputs alone, with the experiments end to end."""
         return self.problem.record.joined(self.coefficients @ Regressors(self.problem, self.model).columns)
@@ -68,8 +76,9 @@ class Fit:
 
     @cached_property
     def octaves(self) -> tuple[Array, Array]:
-        lengths = self.problem.record.lengths
-        return octaves([row[: max(n - self.skip, 0)] for row, n in zip(self.residual, lengths, strict=True)])
+        record = self.problem.record
+        rows = [row[: max(n - self.skip, 0)] for row, n in zip(self.residual, record.lengths, strict=True)]
+        return octaves(rows, wanders=not record.is_step_test)
 
     @cached_property
     def _errors(self) -> tuple[Array, Array]:

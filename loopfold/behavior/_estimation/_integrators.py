@@ -22,7 +22,7 @@ def with_integrators(fit: Fit, order: int | None) -> Fit:
     """`fit`, with its slowest poles put at exactly 1 for as long as the data asks for that."""
     problem, model, record = fit.problem, fit.model, fit.problem.record
     slowest = min((abs(root) for root in model.roots if root), default=1.0)
-    if 2 * slowest * SUSPECT * record.width > 1:
+    if fit.core or 2 * slowest * SUSPECT * record.width > 1:
         return fit
     search, unit = Search(problem, None if order is None else range(order + 1)), price(record.samples)
     integrating = search.fit(_pinned(problem, model, slowest))

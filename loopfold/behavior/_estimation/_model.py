@@ -102,6 +102,14 @@ class Model:
         branches = (replace(b, paths=tuple(change(b, path) for path in b.paths)) for b in self.branches)
         return replace(self, branches=tuple(branches))
 
+    def gains(self, coefficients: Array, inputs: int) -> Array:
+        """The DC gain from each input, if nothing integrates."""
+        gains = np.zeros(inputs)
+        for branch, numerators in zip(self.branches, self.numerators(coefficients), strict=True):
+            for path, numerator in zip(branch.paths, numerators, strict=True):
+                gains[path.input] += numerator @ branch.poles.gains[: path.size]
+        return gains
+
     def numerators(self, coefficients: Array) -> Iterator[list[Array]]:
         """For each branch, the part of `coefficients` that belongs to each of its paths."""
         at = 0

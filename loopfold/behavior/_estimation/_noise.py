@@ -25,6 +25,7 @@ the weight on the highest frequencies.
 """
 FEWEST_LINES = 20
 """The lowest octave holds this many lines of the spectrum, too many for a few poles to cancel."""
+WANDERING_LINES = 3
 ROUND_OFF = 1e-26
 """The mean square, on signals of unit variance, below which a residual is arithmetic and not data."""
 
@@ -97,9 +98,13 @@ class Noise:
         return taps, start
 
 
-def octaves(residuals: Sequence[Array]) -> tuple[Array, Array]:
-    """The number of spectral lines in each octave of the residuals together, and their mean square."""
-    lowest = min(FEWEST_LINES / sum(map(len, residuals)), 1.0)
+def octaves(residuals: Sequence[Array], *, wanders: bool = False) -> tuple[Array, Array]:
+    """The number of spectral lines in each octave of the residuals together, and their mean square.
+
+    A disturbance that `wanders` has most of its power in its first few lines. Those then get bands of their
+    own, or a slow pole would earn much by fitting them. They count as no quieter than the band above.
+    """
+    lowest = min((WANDERING_LINES if wanders else FEWEST_LINES) / sum(map(len, residuals)), 1.0)
     bands = round(-math.log2(lowest))
     edges = np.append(0, lowest ** np.linspace(1, 0, bands + 1))
     counts, energies = np.zeros(bands + 1), np.zeros(bands + 1)
@@ -108,4 +113,8 @@ def octaves(residuals: Sequence[Array]) -> tuple[Array, Array]:
         # Summed from the top, where a smooth residual has too little to survive a subtraction.
         above = np.append(np.cumsum(dct(each, norm="ortho")[::-1] ** 2)[::-1], 0)
         counts, energies = counts + np.diff(cuts), energies - np.diff(above[cuts])
-    return counts[counts > 0], energies[counts > 0] / counts[counts > 0]
+    counts, powers = counts[counts > 0], energies[counts > 0] / counts[counts > 0]
+    if wanders:
+        low = np.cumsum(counts) - counts < FEWEST_LINES
+        powers[low] = np.maximum.accumulate(powers[low][::-1])[::-1]
+    return counts, powers

@@ -25,11 +25,7 @@ def _level(fit: Fit, row: Row, u: Array, record: Record) -> float:
         y = fit.problem.record.y
         return float(y[0, 0, 0] if record.is_step_test else fit.problem.record.joined(y).mean())
     model, coefficients = row
-    steady = sum(
-        numerator @ branch.poles.gains[: path.size] * u[path.input]
-        for branch, numerators in zip(model.branches, model.numerators(coefficients), strict=True)
-        for path, numerator in zip(branch.paths, numerators, strict=True)
-    )
+    steady = model.gains(coefficients, record.inputs) @ u
     return float(steady + fit.coefficients[-1] + fit.trend.sum() / fit.count)
 
 

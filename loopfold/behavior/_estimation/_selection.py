@@ -15,8 +15,8 @@ from loopfold.behavior._estimation._problem import Problem, Regressors
 from loopfold.behavior._estimation._search import MOST_POLES, Search
 from loopfold.behavior._estimation._validation import Validation
 
-SLOW = 0.04
-"""A time constant above this share of the record could be confused with a drift."""
+UPSET = 0.25
+"""The share by which a slow mode may change the DC gain on the word of validation alone."""
 MOST_ADDED = 4
 """The most poles that are added to a model only because a higher order was asked for."""
 
@@ -24,7 +24,8 @@ MOST_ADDED = 4
 def select(problem: Problem, most_poles: int, order: int | None) -> Fit:
     """The fit that the data supports best. `order`, for one input only, includes the dead time."""
     if not problem.record.is_step_test:
-        return _select(problem, most_poles, order, Validation())
+        best = _select(problem, most_poles, order, Validation())
+        return best if order is not None else min(best, *_unrelated(best.problem), key=score)
     # A step test has no samples to hold back: each stretch of it shows something that no other does.
     best = _select(problem, most_poles, order, None)
     if is_white(best) or not unseen(best):
@@ -51,18 +52,34 @@ def _select(problem: Problem, most_poles: int, order: int | None, validation: Va
     best = search.settle(min(map(search.slide, models), key=score).model)
     if order is not None:
         return _raised(search, best, order)
-    plain = refine(replace(best.problem, noise=Noise()), best.model) if best.problem.noise.order else best
+    plain = _unweighted(best, validation) if validation and best.problem.noise.order else best
     if not validation or is_white(plain):
         return min(plain, best, key=score)
     # Weighting by the noise is best if the residual is noise. It can mislead if the plant is not linear.
     best = plain if validation.beats(plain, best) else best
     # A drift bridges the stretch that is held back, so it must help both or neither.
-    rung = validation.best(
-        [each for each in rungs if (each.model.drift > 1) == (best.model.drift > 1)] or [best]
-    )
+    rivals = [each for each in rungs if (each.model.drift > 1) == (best.model.drift > 1)]
+    rung = validation.best([each for each in rivals if not _upsets(each, best)] or [best])
     if validation.beats(rung, best) and validation.beats(whole := Search(problem).rounded(rung.model), best):
-        return whole
+        return replace(whole, core=best) if whole.has_slow_mode and not best.has_slow_mode else whole
     return best
+
+
+def _unrelated(problem: Problem) -> list[Fit]:
+    """The least that a model can be. Among many delays and lags, one follows any output by chance."""
+    paths = tuple(Path(index, problem.allowed(1), 1) for index in range(problem.record.inputs))
+    drifts = sorted({0, most_drift(problem.record)})
+    return [refine(problem, Model((Branch(Poles(), paths),), at_rest=True, drift=each)) for each in drifts]
+
+
+def _upsets(rung: Fit, best: Fit) -> bool:
+    """Whether `rung` has a slow mode, and a DC gain far from that of `best`.
+
+    The free response of such a mode follows a disturbance across any stretch that is held back, so
+    validation favours it whether or not the plant has it.
+    """
+    gains = [each.model.gains(each.coefficients, each.problem.record.inputs) for each in (rung, best)]
+    return rung.has_slow_mode and bool(np.abs(gains[0] - gains[1]).max() > UPSET * np.abs(gains[1]).max())
 
 
 def _ladders(problem: Problem, most_poles: int, validation: Validation | None) -> list[list[Fit]]:
@@ -77,7 +94,7 @@ def _ladders(problem: Problem, most_poles: int, validation: Validation | None) -
         enough = is_white(favourite(rested)) or problem.longest_lag == SETTLED
         return [rested] if enough else [rested, climb(problem, start, most_poles)]
     ladder = climb(problem, start, most_poles, validation)
-    if most_drift(record) > 1 and 2 * min(map(abs, favourite(ladder).model.roots)) * SLOW * record.width < 1:
+    if most_drift(record) > 1 and favourite(ladder).has_slow_mode:
         return [ladder, climb(problem, Model((), drift=most_drift(record)), most_poles, validation)]
     return [ladder]
 
@@ -88,6 +105,14 @@ def _weighted(best: Fit) -> Problem:
         return best.problem
     noise = refine(replace(best.problem, noise=best.noise), best.model, steps=4).noise
     return replace(best.problem, noise=noise, negligible=noise.dither)
+
+
+def _unweighted(fit: Fit, validation: Validation) -> Fit:
+    """Weights hide how much a free start explains, so that is tried again."""
+    problem = replace(fit.problem, noise=Noise())
+    plain = refine(problem, fit.model)
+    free = refine(problem, replace(fit.model, at_rest=False)) if fit.model.at_rest else plain
+    return free if free is not plain and validation.beats(free, plain) else plain
 
 
 def _reweighted(problem: Problem, ladder: list[Fit]) -> Fit:

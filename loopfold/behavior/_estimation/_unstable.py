@@ -18,14 +18,12 @@ from loopfold.behavior._estimation._regression import evidence, price
 from loopfold.behavior._estimation._seeds import relocated, relocation, retimed
 
 WHITE_ERROR, SMALL_ERROR = 0.1, 0.02
-"""A stable model is not doubted if it leaves less of the variance: in white noise, or with no slow pole."""
-SLOW = 0.05
-"""A time constant above this share of the record is slow."""
+"""A stable model is not doubted if it leaves less of the variance: in white noise, and in any other."""
 MOST_POLES = 5
 DECISIVE = 4.0
 """How many parameters' worth of evidence it takes to call a plant unstable."""
 DECISIVE_SHARE = 0.1
-"""It must also cut the variance of the prediction error by about this share."""
+"""Unless it leaves white noise, it must also cut the prediction error's variance by about this share."""
 
 
 def unstable(stable: Fit, order: int | None) -> tuple[Fit, Row] | None:
@@ -34,8 +32,9 @@ def unstable(stable: Fit, order: int | None) -> tuple[Fit, Row] | None:
     Such a model cannot be simulated. But the all-pass filter that swaps its unstable poles for their mirror
     images makes of the output that of a stable plant, and keeps the spectrum of the noise.
     """
-    slow = 2 * min(map(abs, stable.model.roots), default=1.0) * SLOW * stable.problem.record.width < 1
-    if stable.variance < (WHITE_ERROR if is_white(stable) else 0 if slow else SMALL_ERROR):
+    # Slow modes and a drift can follow any slow growth, so that a small error proves nothing.
+    mimics = stable.has_slow_mode or stable.model.drift > 1
+    if not mimics and stable.variance < (WHITE_ERROR if is_white(stable) else SMALL_ERROR):
         return None
     problem = replace(stable.problem, noise=Noise())
     if problem.record.samples > LONG:
@@ -48,7 +47,8 @@ def unstable(stable: Fit, order: int | None) -> tuple[Fit, Row] | None:
         each for each in _candidates(problem, stable) if order is None or each[1].model.order <= order
     ]
     cost, fit, roots = min(candidates, key=lambda each: each[0], default=(math.inf, stable, []))
-    if cost > score(stable) - max(DECISIVE * price(samples), DECISIVE_SHARE * evidence(samples)):
+    lead = max(DECISIVE * price(samples), 0 if is_white(fit) else DECISIVE_SHARE * evidence(samples))
+    if cost > score(stable) - lead:
         return None
     return fit, _unmirrored(fit, _cascade(roots))
 
