@@ -21,7 +21,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 MUTED = "#6B7280"
 
 LARGEST_DRAWN = 1e100
-"""A diverging curve is left blank from here on, since Matplotlib overflows on the largest floats."""
+"""A diverging curve is followed this far, since Matplotlib overflows on the largest floats."""
 
 _MOST_LINES, _MOST_CHARACTERS = 3, 90
 

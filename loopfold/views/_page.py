@@ -48,7 +48,7 @@ thead th { border-bottom: 1px solid #d0d5dd }
 
 _MOST_ROWS = 200
 _DPI, _PIXELS_IN_INCH = 150, 96
-_LEAST_SCALE = 0.6
+_LEAST_SCALE = 0.45
 """A drawing that would have to shrink further to fit the page scrolls instead."""
 
 

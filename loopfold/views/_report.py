@@ -41,7 +41,7 @@ _MOST_FITS = 20
 
 
 class Verdict(NamedTuple):
-    """What a design puts at the head of its loop's report. It takes the place of the data blocks' fits."""
+    """What a design puts at the head of its loop's report. It stands for the run and the fits."""
 
     title: str
     sections: Sequence[Section]
@@ -95,7 +95,7 @@ def report_html(
         body = [
             *(_verdict(verdict) if verdict else ()),
             *_drawing(diagram, parameters, flat),
-            *_response(flat, duration),
+            *(() if verdict else _response(flat, duration)),
             *(_judgement(analysis) if analysis else ()),
             *(() if verdict else _fits(flat)),
             *_blocks(planned),

@@ -34,6 +34,20 @@ def test_a_long_run_keeps_a_spike_of_one_sample():
     assert (y.max(), t[y.argmax()]) == (1, pytest.approx(7777.7, abs=26))
 
 
+def test_a_run_near_overflow_is_drawn_on_a_logarithmic_scale():
+    result = lf.simulate(diagram({"x": block("Delay", "y", initial=1), "y": gain("x", -10)}), 30.7)
+    figure = time_plot(Outline.of(result))
+    assert [axes.get_yscale() for axes in figure.axes] == ["symlog"] * 2
+    assert render(figure, "png").startswith(b"\x89PNG")
+
+
+def test_a_letter_comes_from_any_font_that_has_it():
+    figure = new_figure(4, 1, "の\U00030000")  # Matplotlib ships the first, but not in its usual font
+    with pytest.warns(lf.LoopfoldWarning, match='no installed font has "\U00030000"\\.'):
+        render(figure, "png")
+    assert len(figure.texts[0].get_fontfamily()) == 2
+
+
 def test_too_many_signals():
     result = lf.simulate(diagram({f"s{i}": STEP for i in range(13)}), 1)
     with pytest.warns(lf.LoopfoldWarning, match="first 12 of 13"):

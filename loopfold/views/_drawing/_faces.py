@@ -152,6 +152,8 @@ def _limits(block: PID | Saturation) -> str:
 def _value(value: float | list[float], otherwise: str) -> str:
     if not isinstance(value, list):
         return number(value)
+    if len(set(value)) == 1:
+        return number(value[0])
     return f"[{', '.join(map(number, value))}]" if len(value) <= _MOST_LISTED else otherwise
 
 
