@@ -18,7 +18,7 @@ from loopfold.graph._flat import Flat
 from loopfold.program._derivatives import jacobian
 from loopfold.program._program import Program
 from loopfold.program._python import PythonKernel, evaluate
-from loopfold.program._scalar import Scalar
+from loopfold.program._scalar import Scalar, in_order
 from loopfold.solvers._machine import Machine
 from loopfold.solvers._schedule import Probe, Schedule, schedule
 from loopfold.solvers._simulate import steps_in
@@ -112,7 +112,8 @@ class _Slopes:
 
     def __init__(self, planned: Schedule, outputs: Sequence[Scalar], order: int, probes: int) -> None:
         program = planned.program
-        states = {scalar.data: scalar for scalar in program.scalars if scalar.op == "state"}
+        # Nothing in the program reads a signal that is cut, nor a state that only that signal shows.
+        states = {each.data: each for each in in_order([*program.scalars, *outputs]) if each.op == "state"}
         variables = [states.get(slot) or Scalar("state") for slot in range(order)]
         variables += program.watched[program.input_count - probes : program.input_count]
         stores = sorted(program.stores, key=lambda store: store.slots.start)[:order]

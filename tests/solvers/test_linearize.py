@@ -1,6 +1,8 @@
 import control
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import loopfold as lf
@@ -8,6 +10,7 @@ from loopfold.graph._diagram import flatten
 from loopfold.solvers._block_model import block_model
 from loopfold.solvers._linearize import differentiate
 from tests.building import block, diagram, response, white
+from tests.random_diagrams import random_blocks
 
 Z = np.exp(1j * np.linspace(0.01, 3, 7))
 
@@ -82,3 +85,42 @@ def test_linearity_is_derived_from_the_equations(kind, keys, linear):
     if linear:
         u = white(30)
         assert_allclose(model.system.response(u)[:, 0], response(kind, u, **keys), atol=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("kind", "keys", "den"),
+    [
+        (
+            "StateSpace",
+            {"A": [[0.5, 0], [1, 0]], "B": [[1], [0]], "C": [[0, 1]], "domain": "z"},
+            [1, -0.5, 0],
+        ),
+        ("TransferFunction", {"num": [1], "den": [1, 0, 0], "domain": "z"}, [1, 0, 0]),
+        ("Delay", {"samples": 1}, [1, 0]),
+        ("Delay", {"samples": 40}, [1] + [0] * 40),
+    ],
+)
+@pytest.mark.parametrize("signal", ["e", "u", "y"])
+def test_a_single_loop_has_one_gain_wherever_it_is_cut(kind, keys, den, signal):
+    blocks = {
+        "r": block("Step"),
+        "e": block("Sum", ["r", "-y"]),
+        "u": block("Gain", "e", gain=0.3),
+        "y": block(kind, "u", **keys),
+    }
+    opened = differentiate(flatten(diagram(blocks)), [signal], [signal], cut=True)
+    assert_allclose(opened.to_control()(Z), -0.3 / np.polyval(den, Z))
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 10**6))
+def test_closing_any_cut_gives_the_diagram_back(seed):
+    """What is added to a signal comes back as 1/(1 − L) of it, where L is the gain with the signal cut."""
+    blocks = random_blocks(seed, 6, algebraic=False)
+    flat = flatten(diagram({name: keys | {"every": 1} for name, keys in blocks.items()}))
+    for name in flat.blocks:
+        opened, closed = (
+            differentiate(flat, [name], [name], cut=cut).system.frequency_response(np.angle(Z))
+            for cut in (True, False)
+        )
+        assert_allclose((1 - opened) * closed, 1, atol=1e-8)
