@@ -35,12 +35,15 @@ class Behavior:
     past: int
     """The paper's T_p."""
     method: Literal["hankel", "subspace"]
+    """Whether the predictor came from a Hankel matrix of the paper's depth, or from a deeper one."""
     exact: bool
     """Whether the record is reproduced to its last digits."""
     fit: float
     """100·(1 − ‖y − ŷ‖ / ‖y − mean y‖) in free run, averaged over the outputs."""
     operating_point: OperatingPoint
+    """Its `u` and `y` are zero unless the record needs an offset."""
     warnings: tuple[str, ...] = ()
+    """Each reason to doubt this behaviour, with what to do about it."""
     alternatives: tuple[LinearSystem, ...] = ()
     """Other plants that the record makes plausible. Exact data allows none."""
 

@@ -43,7 +43,9 @@ class RankCondition:
     """How the rank of a data matrix compares with inputs·(T_p + 1) + n. It is true when they are equal."""
 
     found: int
+    """The rank that the matrix has."""
     needed: int
+    """The rank that `order` calls for."""
     order: int
     missing: int
     """The samples that the record lacks to reach the rank, whatever its input."""

@@ -15,6 +15,8 @@ from loopfold.behavior._trajectory import Data, as_experiments
 FEWEST_NOISY = 20
 """With fewer samples than this, only an exact record says anything."""
 
+STILL = "no output ever moves, so the gain is taken as 0. If there is dead time, record for longer than it."
+
 exact_behavior = remembered(explain)
 
 
@@ -42,7 +44,10 @@ def identify(
     _require_choice("method", method, ("auto", "hankel", "subspace"))
     _require_choice("offset", offset, ("auto", "none"))
     _require_consistent(experiments, order, delay, past)
-    return _identified(experiments, order, delay, past, method, offset == "auto")
+    found = _identified(experiments, order, delay, past, method, offset == "auto")
+    if all((each.y == each.y[0]).all() for each in experiments):
+        return replace(found, warnings=(*found.warnings, STILL))
+    return found
 
 
 @remembered

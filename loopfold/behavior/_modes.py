@@ -44,7 +44,7 @@ class Modes:
         starts[1:] = within[:-1, :, -1]
         carried = self._carried(starts.reshape(stretches, channels * self.outputs, self.order))
         whole: Array = carried.reshape(stretches, length, channels, *self.C.shape)
-        whole = whole + within[:, :, :-1].swapaxes(1, 2)
+        whole += within[:, :, :-1].swapaxes(1, 2)
         return whole.reshape(len(padded), channels, *self.C.shape).transpose(0, 2, 3, 1)[:count]
 
     def _carried(self, starts: Array) -> Array:

@@ -59,7 +59,7 @@ def fit_percent(
             fed = np.hstack([u, y]) if held else u
             errors.append(y - runner.response(fed, initial_state(runner, fed, y)))
         y = np.vstack([each.y for each in experiments])
-        peaks = np.maximum(np.abs(y).max(axis=0), 1e-300)
+        peaks = np.where(y.any(axis=0), np.abs(y).max(axis=0), 1)
         spread = np.linalg.norm((y - y.mean(axis=0)) / peaks, axis=0)
         missed = np.linalg.norm(np.vstack(errors) / peaks, axis=0) / np.where(spread > 0, spread, 1)
     return float(np.nan_to_num(100 * (1 - missed.mean()), nan=-np.inf, neginf=-np.inf))

@@ -36,18 +36,22 @@ class LinearSystem:
 
     @classmethod
     def static(cls, gain: ArrayLike) -> Self:
+        """The system y = gain·u, with no state."""
         return cls([], [], [], gain)
 
     @property
     def order(self) -> int:
+        """The number of states."""
         return len(self.A)
 
     @property
     def inputs(self) -> int:
+        """The number of inputs."""
         return int(self.D.shape[1])
 
     @property
     def outputs(self) -> int:
+        """The number of outputs."""
         return int(self.D.shape[0])
 
     def poles(self) -> Complex:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from loopfold._arrays import Array
-from loopfold._errors import LoopfoldError, counted, located
+from loopfold._errors import LoopfoldError, counted, located, warn
 from loopfold.behavior import _algebra
 from loopfold.behavior._behavior import Behavior
 from loopfold.behavior._hankel import whole_number
@@ -105,20 +105,27 @@ def unified_controller(plant: Trajectory, imc_filter: LinearSystem) -> Trajector
 
     `imc_filter` is F, as `lowpass` makes it. It must delay a signal at least as much as the plant does.
     """
-    behavior = identify(_recorded(plant))
     if not isinstance(imc_filter, LinearSystem) or imc_filter.D.shape != (1, 1):
         raise LoopfoldError(
             "the filter must be a LinearSystem with one input and one output, as `lowpass` makes."
         )
-    behavior.inverse()
-    delay = behavior._exact_inverse[1]
+    behavior = identify(_recorded(plant))
+    return controller_trajectory(behavior.system, imc_filter, plant.u, behavior.delay)
+
+
+def controller_trajectory(
+    plant: LinearSystem, imc_filter: LinearSystem, u: Array, delay: int = 0
+) -> Trajectory:
+    """Theorem 5, on the plant's response to `u` from rest: the filter's transient would add modes."""
+    inverse, delay = delayed_inverse(plant, delay)
+    require_stable(inverse)
     if _algebra.markov(imc_filter, delay).any():
         raise LoopfoldError(
             f"the controller would be improper: the plant delays by {counted(delay, 'sample')}, and the "
             f"filter by less. Use a filter of order {delay} or more."
         )
-    y = zero_state_response(plant.u, behavior)
-    u_bar, y_bar = (np.hstack([zero_state_response(each, imc_filter) for each in w.T]) for w in (plant.u, y))
+    y = zero_state_response(u, plant)
+    u_bar, y_bar = (np.hstack([zero_state_response(each, imc_filter) for each in w.T]) for w in (u, y))
     return Trajectory(y - y_bar, u_bar)
 
 
@@ -157,12 +164,20 @@ def _joined(
 def _predictor(part: Part) -> LinearSystem:
     if isinstance(part, LinearSystem):
         return part
-    return (part if isinstance(part, Behavior) else identify(part)).system
+    return (part if isinstance(part, Behavior) else _identified(part)).system
 
 
-def _has_predictor(part: Part) -> bool:
+def _identified(data: Data) -> Behavior:
+    """The caller never sees this behaviour, so its doubts must be spoken."""
+    behavior = identify(data)
+    for doubt in behavior.warnings:
+        warn(doubt)
+    return behavior
+
+
+def _has_predictor(record: Trajectory) -> bool:
     try:
-        _predictor(part)
+        identify(record)
     except LoopfoldError:
         return False
     return True
@@ -170,7 +185,7 @@ def _has_predictor(part: Part) -> bool:
 
 def _recorded(part: Part) -> Trajectory:
     if not isinstance(part, Trajectory):
-        raise LoopfoldError("the part that is not regenerated must be one Trajectory(u, y).")
+        raise LoopfoldError("the record that is used as it stands must be one Trajectory(u, y).")
     return part
 
 

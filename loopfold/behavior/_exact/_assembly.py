@@ -7,11 +7,14 @@ from loopfold.behavior._algebra import delays, in_units, markov, series, transpo
 from loopfold.behavior._behavior import OperatingPoint
 from loopfold.behavior._exact._fit import Fit
 from loopfold.behavior._exact._record import first_move
-from loopfold.behavior._exact._survey import onsets
+from loopfold.behavior._exact._survey import CLEAR, onsets
 from loopfold.behavior._system import LinearSystem
 
 FAINT = 1e3
 """A number is round-off if it is below this many times the error of the fit."""
+
+HARMLESS = 1e-9
+"""Dropping a state may always change the impulse response by this share of its peak."""
 
 
 def assembled(found: Fit) -> tuple[LinearSystem, int, int]:
@@ -20,6 +23,9 @@ def assembled(found: Fit) -> tuple[LinearSystem, int, int]:
     noise = max(found.error, record.floor)
     chained = np.array_equal(found.system.C, np.eye(1, found.order))
     core = found.system if chained else _triangular(found.system, found.shape.integrators)
+    # An output that never moves reads nothing, not even round-off.
+    moves = np.ptp(np.vstack([run.y for run in record.experiments]), axis=0) > 0
+    core = series(core, LinearSystem.static(np.diag(moves)))
     system = series(series(delays(record.input_delays), core), delays(record.output_delays))
     if system.order > core.order and record.inputs + record.outputs > 2:
         system = transposed(_without_idle_states(transposed(_without_idle_states(system, noise)), noise))
@@ -67,7 +73,10 @@ def _triangular(system: LinearSystem, integrators: int) -> LinearSystem:
 
 
 def _without_idle_states(system: LinearSystem, noise: float) -> LinearSystem:
-    """Drop each state that always equals a sum of other states."""
+    """Drop each state that always equals a sum of other states, as long as the response stays the same."""
+    samples = 2 * system.order + 2
+    wanted = markov(system, samples)
+    allowed = max(CLEAR * noise, HARMLESS) * np.abs(wanted).max()
     while system.order:
         left, values, _ = np.linalg.svd(np.hstack([system.A, system.B]), full_matrices=False)
         tie = np.where(np.abs(left[:, -1]) > noise, left[:, -1], 0)
@@ -79,7 +88,10 @@ def _without_idle_states(system: LinearSystem, noise: float) -> LinearSystem:
         keep = np.delete(np.eye(system.order), idle, axis=0)
         spread = keep.T.copy()
         spread[idle] = -np.delete(tie, idle) / tie[idle]
-        system = LinearSystem(keep @ system.A @ spread, keep @ system.B, system.C @ spread, system.D)
+        fewer = LinearSystem(keep @ system.A @ spread, keep @ system.B, system.C @ spread, system.D)
+        if not np.abs(markov(fewer, samples) - wanted).max() <= allowed:
+            break
+        system = fewer
     return system
 
 

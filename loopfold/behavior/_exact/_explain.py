@@ -140,6 +140,9 @@ def _behavior(
     confirmed = simple.shape.spare > 0 or _starts_at_rest(found, simplifier)
     core = without_disturbance(simple)
     system, delay, lag = assembled(core)
+    if core is not simple:
+        # Parting the modes turns the exact zeros at the start of the response into round-off.
+        delay = min(max(delay, assembled(simple)[1]), system.order)
     if not confirmed and (simple.shape.record.affine or lag != reach or simple.shape.spare < 0):
         return None
     barely = require_rich_input(found, lag, simple.shape.record.affine)
@@ -147,7 +150,8 @@ def _behavior(
     away = offset and bool(((u.min(axis=0) > 0) | (u.max(axis=0) < 0)).any())
     point = operating_point(core, away_from_zero=away and not _starts_at_rest(found, simplifier))
     whole = len(u) == sum(len(run.u) for run in found.shape.record.experiments)
-    fit = 100.0 if whole and core is simple else fit_percent(system, experiments, point)
+    as_fitted = core is simple and system.order == core.order + core.shape.record.shifts
+    fit = 100.0 if whole and as_fitted else fit_percent(system, experiments, point)
     exact = fit > 100 * (1 - CLEAR * _acceptable(found))
     if not exact and core is simple:
         return None

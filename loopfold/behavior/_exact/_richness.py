@@ -20,6 +20,9 @@ DEEPEST = 160
 DOUBT = 1e-5
 """The relative change of gain, under a change of the last digits of the record, that draws a warning."""
 
+LEAK = 1e-6
+"""A pole held at 1 draws that warning if the last digits could move it this far."""
+
 
 def require_rich_input(found: Fit, lag: int, affine: bool) -> tuple[str, ...]:
     """Refuse a fit that is one of many, and warn of one that any record of this input would have allowed.
@@ -94,7 +97,7 @@ def doubts(found: Fit) -> tuple[str, ...]:
         if change < DOUBT**2 * np.abs(gains).max():
             break
     change /= max(np.abs(gains).max(), size)
-    if not change > DOUBT:
+    if not change > (LEAK / radians[0] if found.shape.integrators else DOUBT):
         return ()
     return (
         f"the record does not fix the system to its last digits: the gain is uncertain by "

@@ -10,8 +10,9 @@ import numpy as np
 
 from loopfold._arrays import Array
 from loopfold.behavior._algebra import markov
+from loopfold.behavior._exact._disturbance import kept_first, mode_effects
 from loopfold.behavior._exact._fit import Fit, Shape, fit, polish
-from loopfold.behavior._exact._subspace import WORTHWHILE
+from loopfold.behavior._exact._subspace import WORTHWHILE, with_another_state
 from loopfold.behavior._exact._survey import NOISY
 
 WORTH_TRYING = 1e4
@@ -19,6 +20,12 @@ WORTH_TRYING = 1e4
 
 DRIFT = 0.01
 """A pole is tried at 1 if its mode changes by less than this share over the record."""
+
+MODE_TRIALS = 4
+"""The sets of faint modes that are tried for dropping, the largest first."""
+
+SHARP = 0.05
+"""An impulse response starts sharply if its first sample is this share of its early peak."""
 
 CHAIN_ORDER = 40
 """Above this order, a chain of sections is never accurate enough."""
@@ -35,7 +42,7 @@ class Simplifier:
         return cls(max(WORTHWHILE * found.error, found.shape.record.floor, arithmetic))
 
     def simplest(self, found: Fit, least_delay: int) -> Fit:
-        found = self._without_offset(found)
+        found = self._without_offset(self._without_spurious_modes(found))
         found = self._with_integrators(self._without_feedthrough(self._with_least_dead_time(found)))
         if found.system.outputs > 1 or not 0 < found.order <= CHAIN_ORDER:
             return found
@@ -51,20 +58,43 @@ class Simplifier:
             return found
         return self.attempt(replace(found.shape, record=replace(found.shape.record, affine=False))) or found
 
+    def _without_spurious_modes(self, found: Fit) -> Fit:
+        """Rounded numbers lend a Hankel matrix rank, and the modes that come of it do next to nothing."""
+        poles, effects = mode_effects(found)
+        for bound in np.unique(effects[effects < WORTH_TRYING * self.allowed])[::-1][:MODE_TRIALS]:
+            T, Q, count = kept_first(found.shape.A, poles, effects > bound)
+            fewer = Shape.of(found.shape.record, T[:count, :count], found.shape.C @ Q[:, :count])
+            if trial := self.attempt(fewer):
+                return trial
+        return found
+
     def _with_least_dead_time(self, found: Fit) -> Fit:
         """Lags in a row delay a signal too, and need no shift states for it."""
-        record = found.shape.record
+        if found.system.outputs > 1:
+            return found
+        found = self._sooner(found.shape, 1) or found
+        # A pole near 0 dies away behind the others' delay. Found again, it saves more states than its own.
+        while 0 < found.order <= CHAIN_ORDER and found.shape.spare > 2 and _starts_sharply(found):
+            if (trial := self._sooner(with_another_state(found.shape, pole=0), 2)) is None:
+                break
+            found = trial
+        return found
+
+    def _sooner(self, shape: Shape, least: int) -> Fit | None:
+        """The fit with the least dead time, if that is shorter by `least` samples or more."""
+        record = shape.record
 
         def shorter(by: int) -> Fit | None:
             delayed = record.delayed(record.input_delays, (record.output_delays[0] - by,))
-            trial = fit(replace(found.shape, record=delayed))
-            # A pole near 0 has all but died away behind the dead time, so it may be far from its place.
+            trial = fit(replace(shape, record=delayed))
             if self.allowed < trial.error < NOISY**0.5:
                 trial = polish(trial.shape)
             return trial if trial.error <= self.allowed else None
 
-        most = min(record.output_delays[0], 2 * found.order) if record.outputs == 1 else 0
-        return (most and shorter(1) and _furthest(shorter, most)) or found
+        most = min(record.output_delays[0], 2 * len(shape.A))
+        if most < least or (first := shorter(least)) is None:
+            return None
+        return _furthest(lambda more: shorter(least + more), most - least) or first
 
     def _without_feedthrough(self, found: Fit) -> Fit:
         sizes = np.abs(found.system.D)
@@ -111,6 +141,12 @@ class Simplifier:
             return _chained(replace(found.shape, free=free), allowed[states - 1])
 
         return _furthest(skipping, int(np.append(faint, False).argmin()))
+
+
+def _starts_sharply(found: Fit) -> bool:
+    """A response that creeps in hides where it starts, so that a fast pole could pass for its dead time."""
+    sizes = np.abs(markov(found.system, 2 * found.order + 1)).max(axis=(1, 2))
+    return bool(sizes[sizes > 100 * found.error][:1].sum() > SHARP * sizes.max())
 
 
 def _furthest(trial: Callable[[int], Fit | None], most: int) -> Fit | None:

@@ -89,7 +89,9 @@ def _orders(values: Array, noise: float) -> list[int]:
     below = np.maximum(values[1 : rank + 1], noise / 10)
     gaps = np.where(below < NOISY, values[: len(below)] / below, 0)
     if gaps.max(initial=0) < GAP:
-        return [rank] if rank < len(values) or len(values) <= SHALLOW else []
+        # With no gap, a deep matrix of nearly full rank shows the noise of a smooth record, not its states.
+        plausible = rank < min(len(values), max(4 * SHALLOW, 0.6 * len(values)))
+        return [rank] if plausible or len(values) <= SHALLOW else []
     widest = int(gaps.argmax()) + 1
     return sorted({widest, rank} if rank <= 2 * widest + 2 else {widest})
 
@@ -100,7 +102,9 @@ def _grown(start: Fit, order: int | None) -> Iterator[Fit]:
     limit = best.order + 2 if order is None else order
     while 0 < latest.order < limit and not best.perfect and best.error < NOISY**0.5:
         try:
-            shape = _with_another_state(normalized(latest.shape))
+            shape = normalized(latest.shape)
+            typical = float(np.median(np.abs(np.linalg.eigvals(shape.A))))
+            shape = with_another_state(shape, min(typical, 1 - 1 / shape.record.longest))
         except np.linalg.LinAlgError:
             return
         if shape.spare < shape.unknowns:
@@ -111,10 +115,9 @@ def _grown(start: Fit, order: int | None) -> Iterator[Fit]:
             best, limit = latest, latest.order + 2 if order is None else order
 
 
-def _with_another_state(shape: Shape) -> Shape:
-    """A typical pole more, joined through the direction that keeps the free responses orthonormal."""
+def with_another_state(shape: Shape, pole: float) -> Shape:
+    """One pole more, joined through the direction that keeps the free responses orthonormal."""
     order = len(shape.A)
-    pole = min(float(np.median(np.abs(np.linalg.eigvals(shape.A)))), 1 - 1 / shape.record.longest)
     link = np.linalg.svd(np.vstack([shape.A, shape.C]))[0][:, order:].sum(axis=1) * np.sqrt(1 - pole**2)
     A = np.block([[shape.A, link[:order, np.newaxis]], [np.zeros(order), pole]])
     return Shape.of(shape.record, A, np.column_stack([shape.C, link[order:]]))
