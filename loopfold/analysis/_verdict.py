@@ -141,10 +141,7 @@ def _verdict(inspection: Inspection) -> Iterator[Row]:
         "exactly" if found.exact else next(word for at, word in _GRADES if not inspection._fits.min() < at)
     )
     doubts = len(inspection.warnings)
-    yield (
-        "model",
-        f"follows the log {grade}" + (f", but see the {counted(doubts, 'warning')}" if doubts else ""),
-    )
+    yield "model", f"follows the log {grade}" + (f", with {counted(doubts, 'warning')}" if doubts else "")
     if radius > 1 + MARGIN:
         yield "plant", "UNSTABLE"
     elif radius > 1 - MARGIN:

@@ -14,7 +14,7 @@ from loopfold.behavior._hankel import whole_number
 from loopfold.behavior._periodic import maximal_sequence, multisine
 
 KINDS = ("prbs", "multisine")
-FINEST = 8
+FINEST = 3
 """For each order, the settling time is cut into this many moves, if the sample period allows."""
 SLOWEST = 3
 """One period holds this many settling times for each input, so that the inputs can be told apart."""
@@ -65,7 +65,7 @@ def excite(
         unit = _prbs(samples, max(period, samples // 2), hold, inputs, random)
     else:
         unit = multisine(samples, max(samples // (2 * hold), 1), inputs, random)
-    return np.asarray(np.clip(lower * (1 - unit) / 2 + upper * (1 + unit) / 2, lower, upper))
+    return np.asarray(np.clip(lower / 2 * (1 - unit) + upper / 2 * (1 + unit), lower, upper))
 
 
 def _prbs(samples: int, period: int, hold: int, inputs: int, random: np.random.Generator) -> Array:

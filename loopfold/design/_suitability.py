@@ -17,7 +17,7 @@ UNSEEN = 0.5
 """The share of a step response that may still be to come after as long as the whole log lasted."""
 
 DOUBTFUL_GAIN = 0.25
-"""The median relative error of the DC gain that puts zero within three standard deviations."""
+"""If a quarter of the plausible plants lose this share of the DC gain, zero is within three deviations."""
 
 STRONG_INTERACTION = 10.0
 """A relative gain above which an inverse is known to be sensitive to errors in the actuators."""
@@ -98,9 +98,14 @@ def _require_settling(model: LinearSystem, samples: int, dt: float) -> None:
 
 def _require_certain_gain(behavior: Behavior) -> None:
     gain = behavior.system.dc_gain()
-    errors = [_relative(each.dc_gain() - gain, gain) for each in behavior.alternatives]
-    if np.median(errors or [0]) <= DOUBTFUL_GAIN and _largest_relative_gain(gain) < HOPELESS_INTERACTION:
-        return
+    if _largest_relative_gain(gain) < HOPELESS_INTERACTION:
+        # The share of the gain that each plausible plant keeps, in its weakest direction.
+        kept = [
+            np.linalg.eigvals(np.linalg.solve(gain, each.dc_gain())).real.min()
+            for each in behavior.alternatives
+        ]
+        if np.quantile(kept or [1], 0.25) >= 1 - DOUBTFUL_GAIN:
+            return
     if len(gain) == 1:
         raise LoopfoldError(
             f"the DC gain ({gain.item():.3g}) cannot be told from zero, so no constant input is known "

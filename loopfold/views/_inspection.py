@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from textwrap import fill
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,13 +20,15 @@ if TYPE_CHECKING:
 _MOST_CHANNELS = 6
 _MOST_POINTS = 4_000
 _MOST_VALUES = 24
+_LETTERS = 80
+"""How many fit across the step responses."""
 _MEASURED = "#9CA3AF"
 
 
 def inspection_plot(inspection: Inspection, title: str = "") -> Figure:
     system = inspection.behavior.system
     inputs, outputs = min(system.inputs, _MOST_CHANNELS), min(system.outputs, _MOST_CHANNELS)
-    heights = 0.5 + 2.2 * outputs + 0.9 * inputs, 0.6 + 2.4 * outputs**0.8
+    heights = 0.5 + 2.2 * outputs + 1.1 * inputs, 0.8 + 2.4 * outputs**0.8
     figure = new_figure(11, sum(heights), title)
     top, bottom = figure.subfigures(2, squeeze=False, height_ratios=heights)[:, 0]
     _signals(top, inspection, inputs, outputs)
@@ -53,18 +56,16 @@ def _signals(part: SubFigure, inspection: Inspection, inputs: int, outputs: int)
     for i, axes in enumerate(panels[:outputs]):
         axes.plot(*_thinned(y[:, i], dt), color=_MEASURED, linewidth=1.0, label="measured")
         axes.plot(*_thinned(simulated[:, i], dt), color=COLOURS[0], linewidth=1.2, label="simulated")
-        axes.set_ylabel(log.output_names[i], parse_math=False)
-        axes.set_title(f"Fit {inspection._fits[i]:.1f}%", fontsize="medium", loc="left")
+        _name(axes, f"{log.output_names[i]}: fit {inspection._fits[i]:.1f}%")
     panels[0].legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, frameon=False)
     for j, axes in enumerate(panels[outputs:]):
         axes.step(*_thinned(u[:, j], dt), where="post", color=MUTED, linewidth=1.0)
-        axes.set_ylabel(log.input_names[j], parse_math=False)
+        _name(axes, log.input_names[j])
     joints = dt * np.cumsum([len(each) for each in log.experiments[:-1]])
     for axes in panels:
         axes.vlines(joints, 0, 1, transform=axes.get_xaxis_transform(), color=COLOURS[1], linewidth=0.8)
         axes.margins(x=0)
     panels[-1].set_xlabel(_time_label(inspection))
-    part.align_ylabels()
 
 
 def _singular_values(axes: Axes, inspection: Inspection) -> None:
@@ -76,7 +77,10 @@ def _singular_values(axes: Axes, inspection: Inspection) -> None:
     axes.scatter(1 + np.arange(len(values)), values, s=18, c=colours)
     axes.set(yscale="log", xlabel="number", xlim=(0, len(values) + 1))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set_title("Singular values; blue: one for each pole", fontsize="medium", loc="left")
+    _name(
+        axes,
+        f"Singular values; {'blue: one for each pole' if len(values) > poles else 'the log is too short'}",
+    )
 
 
 def _steps(part: SubFigure, inspection: Inspection, inputs: int, outputs: int) -> None:
@@ -92,13 +96,17 @@ def _steps(part: SubFigure, inspection: Inspection, inputs: int, outputs: int) -
         if deviation is not None:
             band = 2 * deviation[shown, i, j]
             axes.fill_between(t, y - band, y + band, step="post", color=COLOURS[0], alpha=0.2, linewidth=0)
-        name = f"{log.input_names[j]} to {log.output_names[i]}"
-        if not i + j:
-            name = f"Unit step{'' if deviation is None else ' ± 2σ'}: {name}"
-        axes.set_title(name, fontsize="medium", loc="left", parse_math=False)
         axes.margins(x=0)
-    for axes in panels[-1]:
-        axes.set_xlabel(_time_label(inspection))
+    for j, name in enumerate(log.input_names[:inputs]):
+        title = f"Unit step in {name}" + ("" if deviation is None else ", ± 2σ")
+        _name(panels[0, j], fill(title, _LETTERS // inputs))
+        panels[-1, j].set_xlabel(_time_label(inspection))
+    for axes, name in zip(panels[:, 0], log.output_names, strict=False):
+        axes.set_ylabel(fill(name, _LETTERS // 4), parse_math=False)
+
+
+def _name(axes: Axes, name: str) -> None:
+    axes.set_title(name, fontsize="medium", loc="left", parse_math=False)
 
 
 def _time_label(inspection: Inspection) -> str:

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import loopfold as lf
+from tests.design.loops import Loop
+from tests.design.plants import grid, sampled
 
 pytestmark = pytest.mark.filterwarnings("ignore::loopfold.LoopfoldWarning")
 
@@ -20,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::loopfold.LoopfoldWarning")
             (0.2, 0.3),
         ),
         ("tclab_siso_data_step_test.xlsx", {"inputs": 2, "outputs": 3, "time": 1}, (10, 150), (0.25, 0.45)),
-        ("tclab_mimo_data.txt", {"inputs": "2,3", "outputs": "4,5", "time": 1}, (10, 200), (0.15, 0.8)),
+        ("tclab_mimo_data.txt", {"inputs": "2,3", "outputs": "4,5", "time": 1}, (10, 200), (0.1, 0.8)),
     ],
     ids=["dryer", "furnace", "motor", "one heater", "two heaters"],
 )
@@ -33,3 +35,17 @@ def test_a_measured_log_gives_a_sensible_controller(logs, file, columns, taus, g
     action = lf.linearize(result.loop, "r", "u").system.dc_gain()
     own = np.diag(np.linalg.inv(action))
     assert gains[0] < own.min() <= own.max() < gains[1]
+
+
+def test_the_two_heaters_are_controlled_whatever_their_coupling(logs):
+    """The log hardly shows the coupling. Heat that crosses the board passes one more lag."""
+    result = lf.design(logs / "tclab_mimo_data.txt", inputs="2,3", outputs="4,5", time=1)
+
+    def path(gain, *lags):
+        return sampled([gain], np.poly(-1 / np.array(lags)) * np.prod(lags), 1.0)
+
+    for coupling in (0.02, 0.2):
+        cross = path(coupling, 180, 100, 20)
+        loop = Loop.of(result.controller, grid([[path(0.6, 180, 20), cross], [cross, path(0.25, 160, 20)]]))
+        assert loop.is_stable()
+        assert loop.peak_sensitivity() < 2

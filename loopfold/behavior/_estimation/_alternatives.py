@@ -28,7 +28,7 @@ WHITE, COLOURED = 1.2, 1.6
 A coloured residual also holds the model's own error, which does not average out as noise does.
 """
 STRETCH = 1.5
-"""A draw's time constants may exceed the fit's longest by this factor, or be any that the record shows."""
+"""The factor by which a draw's poles may always be slower, or faster, than any of the fit."""
 SMOOTHING = 9
 """The residual's spectrum is averaged over this many lines, to fill the holes that the fit has left."""
 
@@ -36,10 +36,7 @@ SMOOTHING = 9
 def redrawn(fit: Fit, seed: int) -> list[Row]:
     """Half of the draws are of richer structures, since the choice of structure is uncertain too."""
     record, random = fit.problem.record, np.random.default_rng(seed)
-    # No draw may feed through where the fit does not.
-    earliest = max(fit.problem.earliest, int(min(1, *(path.delay for path in fit.model.paths))))
-    problem = replace(fit.problem, earliest=earliest, longest_lag=_longest_lag(fit))
-    models, noises, rows = [fit.model], _noises(fit, random), []
+    problem, models, noises, rows = _confined(fit), [fit.model], _noises(fit, random), []
     if record.samples <= LONG:
         variants = [refine(problem, each, slide=True, steps=8) for each in _richer(problem, fit.model)]
         # A pole that is added without its zero can stay far from any fit to the record.
@@ -52,10 +49,19 @@ def redrawn(fit: Fit, seed: int) -> list[Row]:
     return rows
 
 
-def _longest_lag(fit: Fit) -> float:
-    """The choice of structure shuns modes that outlast the record. Left free, the draws would grow them."""
-    rate = min((abs(root.real) for root in fit.model.roots if root), default=math.inf)
-    return max(STRETCH * 0.5 / (rate * fit.problem.record.width), SETTLED)
+def _confined(fit: Fit) -> Problem:
+    """No draw may feed through, outlast the record or ring from sample to sample, unless the fit does.
+
+    The choice of structure shuns all three. Left free, a draw would grow them where no input shows them.
+    """
+    problem, roots = fit.problem, [root for root in fit.model.roots if root]
+    lag = max((-0.5 / root.real for root in roots), default=0.0) / problem.record.width
+    return replace(
+        problem,
+        earliest=max(problem.earliest, int(min(1, *(path.delay for path in fit.model.paths)))),
+        longest_lag=max(STRETCH * lag, SETTLED),
+        fastest=max(STRETCH * max(map(abs, roots), default=0.0), 1.0),
+    )
 
 
 def _richer(problem: Problem, model: Model) -> Iterator[Model]:

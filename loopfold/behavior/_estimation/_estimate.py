@@ -12,6 +12,7 @@ from loopfold.behavior._algebra import markov
 from loopfold.behavior._behavior import Behavior, OperatingPoint
 from loopfold.behavior._estimation import _doubts as doubts
 from loopfold.behavior._estimation._alternatives import redrawn
+from loopfold.behavior._estimation._criterion import is_white
 from loopfold.behavior._estimation._excitation import supported_poles, too_poor
 from loopfold.behavior._estimation._fit import Fit, refine
 from loopfold.behavior._estimation._integrators import with_integrators
@@ -31,8 +32,8 @@ from loopfold.behavior._trajectory import Trajectory
 
 STILL = 0.05
 """An input that varies by less than this share of its level, to no effect, is a constant with noise on it."""
-DIRECT = 1.5
-"""Under feedback, feedthrough is believed only if the error's energy is this many times larger without it."""
+DIRECT = 1.1
+"""Suspect feedthrough is believed only if the error's energy is this many times larger without it."""
 
 
 class _Output(NamedTuple):
@@ -66,8 +67,8 @@ def estimate(
     most_poles = supported_poles(record, order, delay)
     outputs = _outputs(record, most_poles, order, delay)
     fed_back = doubts.is_fed_back([each.fit for each in outputs])
-    if fed_back and delay is None and order is None:
-        outputs = list(map(_without_feedthrough, outputs))
+    if delay is None and order is None:
+        outputs = [_without_false_feedthrough(each, fed_back) for each in outputs]
     fits = [each.fit for each in outputs]
     _refuse_a_noisy_constant(fits, units, order)
     system = _system(outputs, order, delay)
@@ -109,10 +110,11 @@ def _output(problem: Problem, most_poles: int, order: int | None) -> _Output:
     return _Output(*growing) if growing else _Output.of(fit)
 
 
-def _without_feedthrough(output: _Output) -> _Output:
-    """A controller passes the sensor's noise to the input at once, which can pass for feedthrough."""
+def _without_false_feedthrough(output: _Output, fed_back: bool) -> _Output:
+    """Noise that a controller passes to the input looks like feedthrough, as can a misfit to a few steps."""
     fit = output.fit
-    if output.is_unstable or all(path.delay for path in fit.model.paths):
+    suspect = fed_back or (fit.problem.record.is_step_test and not is_white(fit))
+    if not suspect or output.is_unstable or all(path.delay for path in fit.model.paths):
         return output
     search = Search(replace(fit.problem, earliest=1))
     model = fit.model.with_paths(lambda _, p: p if p.delay else Path(p.input, 1, max(p.size - 1, 1)))

@@ -10,12 +10,14 @@ from loopfold import _limits
 from loopfold._arrays import Array
 from loopfold.behavior._estimation._model import Branch, Model, Path
 from loopfold.behavior._estimation._noise import ROUND_OFF, Noise, octaves
-from loopfold.behavior._estimation._poles import Poles
+from loopfold.behavior._estimation._poles import FASTEST, Poles
 from loopfold.behavior._estimation._record import Record
 from loopfold.behavior._estimation._regression import Span
 
 LAG_BESIDE_DRIFT = 0.08
 """The longest time constant that can be told from a drift, as a share of the record."""
+SWING = 3.0
+"""Poles within this factor of the slowest that is allowed are real: no record shows them swing."""
 LONGEST_DELAY = 0.6
 """The longest dead time that is looked for, as a share of the longest experiment."""
 
@@ -35,6 +37,8 @@ class Problem:
     """The power of an error that is too small to matter beside those that no model explains."""
     longest_lag: float = 100.0
     """The longest time constant, in lengths of the record."""
+    fastest: float = FASTEST
+    """The largest size of a pole in s. Above 1, its response changes sign with nearly every sample."""
     used: Array | None = None
     """Laid out like the record's mask, and 0 on the samples that are held back from the fit."""
 
@@ -67,10 +71,13 @@ class Problem:
     def _bounded(self, root: complex, model: Model | None) -> complex:
         if not root:
             return root
+        root *= min(self.fastest / abs(root), 1)
         # A time constant of n samples is a root with the real part −1/2n.
         least = 0.5 / self.record.width
         if abs(root.real) < least / self.longest_lag:
             root = complex(-least / self.longest_lag, root.imag)
+        if abs(root) < SWING * least / self.longest_lag:
+            root = complex(-abs(root))
         drifts = model is not None and model.drift > 1 and not model.integrators
         return root * max(least / (LAG_BESIDE_DRIFT * abs(root)), 1) if drifts else root
 

@@ -31,8 +31,7 @@ def select(problem: Problem, most_poles: int, order: int | None) -> Fit:
     if is_white(best) or not unseen(best):
         return best
     # A small nonlinearity draws the poles far beyond what the record shows, and the gain with them.
-    settled = _select(replace(problem, longest_lag=SETTLED), most_poles, order, None)
-    return min(best, replace(settled, problem=problem), key=score)
+    return min(best, _select(replace(problem, longest_lag=SETTLED), most_poles, order, None), key=score)
 
 
 def _select(problem: Problem, most_poles: int, order: int | None, validation: Validation | None) -> Fit:
@@ -52,17 +51,29 @@ def _select(problem: Problem, most_poles: int, order: int | None, validation: Va
     best = search.settle(min(map(search.slide, models), key=score).model)
     if order is not None:
         return _raised(search, best, order)
-    plain = _unweighted(best, validation) if validation and best.problem.noise.order else best
+    plain = best
+    if best.problem.noise.order:
+        # Weights hide how much a free start explains, so they cannot show that there is none.
+        best = refine(best.problem, replace(best.model, at_rest=False))
+        plain = refine(replace(best.problem, noise=Noise()), best.model)
     if not validation or is_white(plain):
         return min(plain, best, key=score)
     # Weighting by the noise is best if the residual is noise. It can mislead if the plant is not linear.
-    best = plain if validation.beats(plain, best) else best
+    return _validated(problem, plain if validation.beats(plain, best) else best, rungs, validation)
+
+
+def _validated(problem: Problem, best: Fit, rungs: list[Fit], validation: Validation) -> Fit:
+    """`best`, unless a rung simulates clearly better."""
     # A drift bridges the stretch that is held back, so it must help both or neither.
     rivals = [each for each in rungs if (each.model.drift > 1) == (best.model.drift > 1)]
     rung = validation.best([each for each in rivals if not _upsets(each, best)] or [best])
-    if validation.beats(rung, best) and validation.beats(whole := Search(problem).rounded(rung.model), best):
-        return replace(whole, core=best) if whole.has_slow_mode and not best.has_slow_mode else whole
-    return best
+    slower = rung.has_slow_mode and not best.has_slow_mode
+    # A new slow mode bridges it too, and must do more than a drift would.
+    standards = [best, *(each for each in rungs if slower and each.model.drift > 1)]
+    if not all(validation.beats(rung, each) for each in standards):
+        return best
+    whole = Search(problem).rounded(rung.model)
+    return replace(whole, core=best if slower else None) if validation.beats(whole, best) else best
 
 
 def _unrelated(problem: Problem) -> list[Fit]:
@@ -105,14 +116,6 @@ def _weighted(best: Fit) -> Problem:
         return best.problem
     noise = refine(replace(best.problem, noise=best.noise), best.model, steps=4).noise
     return replace(best.problem, noise=noise, negligible=noise.dither)
-
-
-def _unweighted(fit: Fit, validation: Validation) -> Fit:
-    """Weights hide how much a free start explains, so that is tried again."""
-    problem = replace(fit.problem, noise=Noise())
-    plain = refine(problem, fit.model)
-    free = refine(problem, replace(fit.model, at_rest=False)) if fit.model.at_rest else plain
-    return free if free is not plain and validation.beats(free, plain) else plain
 
 
 def _reweighted(problem: Problem, ladder: list[Fit]) -> Fit:
