@@ -39,18 +39,19 @@ def fewest(record: Trajectory, order: int) -> int:
 
 
 def offline_figure(record: Trajectory, controller: Trajectory) -> Figure:
-    figure = Figure(figsize=(7, 5.5), layout="constrained")
-    figure.suptitle("Offline data, raw and filtered (simulated)")
-    above, below = figure.subplots(2, sharex=True)
-    above.plot(record.u, "o-", label="$u^d$")
-    above.plot(controller.y, "s--", label=r"$\bar u^d$")
-    below.plot(record.y, "o-", label="$y^d$")
-    below.plot(record.y[: len(controller)] - controller.u, "s--", label=r"$\bar y^d$")
-    above.set(ylabel="input")
-    below.set(ylabel="output", xlabel="sample")
-    for axes in above, below:
-        axes.legend()
+    figure = Figure(figsize=(8, 5), layout="constrained")
+    figure.suptitle("Offline data (simulated)")
+    signals = {
+        "input $u^d$": record.u,
+        "output $y^d$": record.y,
+        r"filtered input $\bar u^d$": controller.y,
+        r"filtered output $\bar y^d$": record.y[: len(controller)] - controller.u,
+    }
+    for axes, (name, signal) in zip(figure.subplots(2, 2, sharex=True).flat, signals.items(), strict=True):
+        axes.plot(signal, "o-")
+        axes.set_title(name)
         axes.grid(alpha=0.3)
+    figure.supxlabel("sample")
     return figure
 
 
