@@ -15,6 +15,9 @@ from loopfold.behavior._trajectory import Data, Trajectory, as_experiments, as_s
 
 EPSILON = float(np.finfo(np.float64).eps)
 
+COMPUTED = 1e-12
+"""The round-off that computing a signal may leave in it, as in a sine late in its run. It adds no rank."""
+
 
 def hankel(values: ArrayLike, depth: int) -> Array:
     """The Hankel matrix whose column j stacks samples j to j + depth − 1."""
@@ -71,7 +74,8 @@ class RankCondition:
 def rank_condition(data: Data, *, order: int, past: int | None = None) -> RankCondition:
     """Test the paper's low-rank condition for a system of `order`, with T_p = `past` (or `order`)."""
     order = whole_number(order, "order")
-    return ranks(as_experiments(data), order, order if past is None else whole_number(past, "past"))
+    past = order if past is None else whole_number(past, "past")
+    return ranks(as_experiments(data), order, past, COMPUTED)
 
 
 def ranks(

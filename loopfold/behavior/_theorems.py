@@ -51,10 +51,13 @@ def series(first: Part, second: Part, *, regenerate: Regenerate = "auto") -> Tra
 
     def through_first(w: Trajectory, system: LinearSystem) -> Trajectory:
         _require_match(system.outputs, w.u.shape[1])
-        if system.inputs == system.outputs == w.y.shape[1] == 1:
-            # Such systems commute, so no inverse is needed.
+        try:
+            u, delay = _inputs_for(w.u, system)
+        except LoopfoldError:
+            if not system.inputs == system.outputs == w.y.shape[1] == 1:
+                raise
+            # Such systems commute, though a pole that the second cancels then shows as a transient.
             return through_second(w, system)
-        u, delay = _inputs_for(w.u, system)
         return Trajectory(u, w.y[: len(w) - delay])
 
     return _joined(first, second, regenerate, through_second, through_first)

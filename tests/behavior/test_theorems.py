@@ -112,6 +112,13 @@ def test_the_first_is_regenerated_when_only_its_record_is_rich():
         series(rich, poor, regenerate="second")
 
 
+@pytest.mark.parametrize("zero", [0.2, 1.5], ids=["cancelled pole", "no stable inverse"])
+def test_the_first_is_regenerated_whatever_its_roots(zero):
+    first, second = discrete([zero], [0.5, 0.8]), discrete([0.5 if zero < 1 else 0.1], [-0.3])
+    joined = series(recorded(first, 30), recorded(second, 40, at_rest=False), regenerate="first")
+    assert_belongs(joined, control.series(first, second))
+
+
 def test_a_loop_that_stabilises_its_plant():
     plant, gain = discrete([], [1.1], 0.6), discrete([0.2], [0.1])
     loop = identify(feedback(recorded(plant, 60), recorded(gain, 20)))

@@ -136,6 +136,7 @@ def _behavior(
 ) -> Behavior | None:
     found, deep = first
     simplifier = Simplifier.of(found)
+    found = simplifier.without_spurious_modes(found)
     simple = simplifier.simplest(found, delay)
     confirmed = simple.shape.spare > 0 or _starts_at_rest(found, simplifier)
     core = without_disturbance(simple)

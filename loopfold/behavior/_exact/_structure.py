@@ -42,7 +42,7 @@ class Simplifier:
         return cls(max(WORTHWHILE * found.error, found.shape.record.floor, arithmetic))
 
     def simplest(self, found: Fit, least_delay: int) -> Fit:
-        found = self._without_offset(self._without_spurious_modes(found))
+        found = self._without_offset(found)
         found = self._with_integrators(self._without_feedthrough(self._with_least_dead_time(found)))
         if found.system.outputs > 1 or not 0 < found.order <= CHAIN_ORDER:
             return found
@@ -58,7 +58,7 @@ class Simplifier:
             return found
         return self.attempt(replace(found.shape, record=replace(found.shape.record, affine=False))) or found
 
-    def _without_spurious_modes(self, found: Fit) -> Fit:
+    def without_spurious_modes(self, found: Fit) -> Fit:
         """Rounded numbers lend a Hankel matrix rank, and the modes that come of it do next to nothing."""
         poles, effects = mode_effects(found)
         for bound in np.unique(effects[effects < WORTH_TRYING * self.allowed])[::-1][:MODE_TRIALS]:
