@@ -23,7 +23,7 @@ from loopfold.blocks._nonlinear import Quantizer
 from loopfold.graph._diagram import Diagram, flatten
 from loopfold.graph._flat import Flat
 from loopfold.solvers._block_model import block_model
-from loopfold.solvers._linearize import Linearization, differentiate
+from loopfold.solvers._linearize import Linearization, corner_warning, differentiate
 from loopfold.solvers._roles import Names, elements, excitation, measurement, named
 from loopfold.solvers._schedule import schedule
 
@@ -86,7 +86,7 @@ def analyze(
 
     Each of the three is a signal or a list of them, and is chosen from the wiring if left out. A nonlinear
     diagram is run to `time`, with its Inputs at zero, and linearised there. Left out, that is 0; or the end
-    of the run, if a limit holds the loop open at 0.
+    of the run, if at 0 a limit holds the loop open or a signal stands on a corner.
     """
     flat = flatten(diagram, parameters)
     nonlinear = tuple(
@@ -104,12 +104,14 @@ def analyze(
 
     if time is None:
         time = _telling_time(flat, loops, cut) if nonlinear and cut else 0.0
-    model = differentiate(flat, sources, targets, time=time)
+    model = differentiate(flat, sources, targets, time=time, every_sample=True)
     modes, radius = lasting_modes(flat, model)
     ends = elements(flat, sources), elements(flat, targets)
     between = transfer(model, *ends, stable=not modes) if sources and targets else None
     gain = loops.gain(cut, time) if cut else None
     doubts = schedule(flat).warnings()
+    if model._on_corner:
+        doubts.append(corner_warning(time))
     if gain and _is_nil(gain):
         doubts.append(_no_gain_at(cut, best, nonlinear))
     elif gain and best and cut != [best] and _peak(gain) < 1 and _has_gain(flat, loops, best, time):
@@ -150,10 +152,15 @@ def _without_quantizers(flat: Flat) -> Flat:
 
 
 def _telling_time(flat: Flat, loops: Loops, cut: Sequence[str]) -> float:
-    """A step at time 0 often saturates the loop just then, which says nothing of how it works."""
-    if flat.duration and _is_nil(loops.gain(cut, 0.0)):
+    """At time 0 a step often saturates the loop, or all rests on a corner. Neither shows how it works."""
+
+    def tells(time: float) -> bool:
+        gain = loops.gain(cut, time)
+        return not (_is_nil(gain) or gain._on_corner)
+
+    if flat.duration and not tells(0.0):
         with suppress(LoopfoldError):
-            if not _is_nil(loops.gain(cut, flat.duration)):
+            if tells(flat.duration):
                 return flat.duration
     return 0.0
 

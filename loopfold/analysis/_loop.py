@@ -10,7 +10,6 @@ from loopfold._errors import LoopfoldError, listing, located
 from loopfold.behavior._system import LinearSystem
 from loopfold.blocks._plant import Plant
 from loopfold.graph._flat import Flat
-from loopfold.solvers._block_model import block_model
 from loopfold.solvers._linearize import Linearization, differentiate
 from loopfold.solvers._roles import signal_flow
 
@@ -51,20 +50,23 @@ class Loops:
         flat = self._flat
         with located(flat.label):
             members = self._members(signals)
-        if self._cycle(members) != self._cycle(frozenset(flat.blocks)):
-            flat, time = self._at_the_rates_of(members, time), 0.0
-        opened = differentiate(flat, signals, signals, time=time, cut=True)
+        opened = differentiate(flat, signals, signals, time=time, cut=True, rates_of=members)
         system = opened.system
         return replace(opened, system=LinearSystem(system.A, system.B, -system.C, -system.D))
 
     def _members(self, signals: Sequence[str]) -> frozenset[str]:
-        """The blocks on the loops through `signals`, once it is sure that they can be opened there."""
+        """The blocks that lead from `signals` back to them, once it is sure that they can be opened."""
         taps = [(name, tap) for name in signals for tap in self._flat.find(name)]
         for name, tap in taps:
             if tap.path not in self._around:
                 advice = f"Choose from {listing(sorted(self._around))}." if self._around else "It has none."
                 raise LoopfoldError(f'"{name}" is not on a feedback loop of the diagram. {advice}')
-        members = frozenset().union(*(self._around[tap.path] for _, tap in taps))
+        ends = {tap.path for _, tap in taps}
+        after, before = (
+            ends.union(*(reached(self._flow, path) for path in ends))
+            for reached in (nx.descendants, nx.ancestors)
+        )
+        members = frozenset(after & before)
         cycle = self._cycle(members)
         for name, tap in taps:
             if not self._is_sampled(tap.path, cycle):
@@ -92,16 +94,3 @@ class Loops:
 
     def _cycle(self, paths: frozenset[str]) -> int:
         return math.lcm(*(self._flat.blocks[path].every for path in paths))
-
-    def _at_the_rates_of(self, members: frozenset[str], time: float) -> Flat:
-        """A slow block outside the loop must not lengthen the period at which the loop is seen."""
-        flat = self._flat
-        if time and any(block_model(flat, path) is None for path in members):
-            raise LoopfoldError(
-                "a nonlinear loop can be opened only at time 0 when a block outside it runs at another "
-                'rate. Remove "every" from that block.'
-            )
-        blocks = {
-            path: each if path in members else replace(each, every=1) for path, each in flat.blocks.items()
-        }
-        return replace(flat, blocks=blocks)

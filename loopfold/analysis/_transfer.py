@@ -1,7 +1,7 @@
 """The linear system between two signals: its roots, its DC gain and its step response."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,21 +48,24 @@ class Transfer:
     """Outputs by inputs. NaN on a path that does not come to rest, or whose DC gain is zero."""
     t: Array = field(repr=False)
     step_response: Array = field(repr=False)
-    """Shaped (times, outputs, inputs)."""
+    """Shaped (times, outputs, inputs). In a multirate diagram it also shows what happens within a period."""
 
 
-def transfer(model: Linearization, inputs: list[str], outputs: list[str], *, stable: bool) -> Transfer:
+def transfer(cycle: Linearization, inputs: list[str], outputs: list[str], *, stable: bool) -> Transfer:
+    """`cycle` gives the outputs for every sample of its period, of which a multirate diagram has several."""
+    whole, width = cycle.system, len(outputs)
+    model = replace(cycle, system=LinearSystem(whole.A, whole.B, whole.C[:width], whole.D[:width]))
     system = connected(model.system)
     roots = minimal_roots(system)
     poles = eigenvalues(system.A) if roots is None else roots[0]
-    samples = _horizon(poles, system.order)
+    periods = _horizon(poles, system.order)
     gains = np.zeros(system.D.shape)
-    paths = {index: element(system, *index) for index in np.ndindex(gains.shape)}
-    for index, path in paths.items():
+    for index in np.ndindex(gains.shape):
+        path = element(system, *index)
         gains[index] = (_settled_gain(path) if stable else path.dc_gain())[0, 0]
-    k, y = _step_response(paths, gains.shape, samples)
+    k, y = _step_response(whole, width, periods)
     if np.abs(poles).max(initial=0) < 1 - ON_THE_CIRCLE and not _settles(y, gains).all():
-        k, y = _step_response(paths, gains.shape, 2 * samples)
+        k, y = _step_response(whole, width, 2 * periods)
     gains[np.abs(gains) < _NO_GAIN * np.where(_settles(y, gains), np.abs(y).max(axis=0), 0)] = 0
     t, judged = k * model.dt, _settles(y, gains) & (gains != 0)
     steps = tuple(
@@ -99,24 +102,30 @@ def _settles(y: Array, gains: Array) -> NDArray[np.bool_]:
         return np.asarray(np.isfinite(distance) & (distance <= _SETTLED * np.abs(y).max(axis=0)))
 
 
-def _step_response(
-    paths: dict[tuple[int, ...], LinearSystem], shape: tuple[int, ...], samples: int
-) -> tuple[Array, Array]:
-    stride = math.ceil(samples * len(paths) / _MOST_VALUES)
-    count = samples // stride + 1
-    y = np.column_stack([_steps(path, count, stride) for path in paths.values()])
-    return np.arange(count, dtype=float) * stride, y.reshape(count, *shape)
+def _step_response(cycle: LinearSystem, outputs: int, periods: int) -> tuple[Array, Array]:
+    """The times, in periods, and the response at them."""
+    samples = cycle.outputs // outputs
+    spacing = math.ceil(periods * cycle.outputs * cycle.inputs / _MOST_VALUES)
+    within = np.arange(0, samples, min(spacing, samples))
+    stride = math.ceil(spacing / samples)
+    count = periods // stride + 1
+    y = np.empty((count * len(within), outputs, cycle.inputs))
+    for i, j in np.ndindex(outputs, cycle.inputs):
+        rows = within * outputs + i
+        path = connected(LinearSystem(cycle.A, cycle.B[:, [j]], cycle.C[rows], cycle.D[rows, j : j + 1]))
+        y[:, i, j] = _steps(path, count, stride).ravel()
+    return np.add.outer(np.arange(count, dtype=float) * stride, within / samples).ravel(), y
 
 
 def _steps(path: LinearSystem, count: int, stride: int) -> Array:
     """The input is one more state, so y(a·m + b) = (C·Aᵇ)·(Aᵃᵐ·x): 2·√count products give every sample."""
     A = np.block([[path.A, path.B], [np.zeros((1, path.order)), np.ones((1, 1))]])
     side = math.isqrt(count) + 1
-    rows, states = [np.append(path.C, path.D)], [np.append(np.zeros(path.order), 1)]
+    rows, states = [np.hstack([path.C, path.D])], [np.append(np.zeros(path.order), 1)]
     with np.errstate(all="ignore"):
         step = np.linalg.matrix_power(A, stride)
         leap = np.linalg.matrix_power(step, side)
         for _ in range(side - 1):
             rows.append(rows[-1] @ step)
             states.append(leap @ states[-1])
-        return np.ravel(np.array(states) @ np.array(rows).T)[:count]
+        return np.reshape(np.array(states) @ np.vstack(rows).T, (-1, path.outputs))[:count]

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from loopfold import _limits
 from loopfold._arrays import Array
-from loopfold._errors import LoopfoldError, located
+from loopfold._errors import LoopfoldError, located, warn
 from loopfold.behavior._system import LinearSystem
 from loopfold.graph._diagram import Diagram, flatten
 from loopfold.graph._flat import Flat
@@ -27,6 +27,13 @@ _MOST_STATES = 2 * _limits.ORDER
 _LONGEST_CYCLE = 10_000
 _STEPS_AT_ONCE = 20_000
 
+_NEIGHBOURS = 16
+_NUDGE = 1e-12
+"""How many pairs of points around the operating point are tried for a corner, and how far from it."""
+
+_SAME_SLOPE = 1e-6
+_NO_SLOPE = 1e-8
+
 
 @dataclass(frozen=True, eq=False)
 class Linearization:
@@ -36,6 +43,7 @@ class Linearization:
     dt: float
     states: tuple[str, ...]
     """The block that each state belongs to."""
+    _on_corner: bool = field(default=False, repr=False)
 
     def to_control(self) -> Any:
         """As a `StateSpace` of python-control."""
@@ -71,18 +79,41 @@ def linearize(
     A multirate one is taken over the period in which its rates repeat, with the additions held for it.
     """
     flat = flatten(diagram, parameters)
-    return differentiate(flat, _names(inputs, flat.inputs), _names(outputs, flat.outputs), time=time)
+    model = differentiate(flat, _names(inputs, flat.inputs), _names(outputs, flat.outputs), time=time)
+    if model._on_corner:
+        warn(corner_warning(time))
+    return model
+
+
+def corner_warning(time: float) -> str:
+    return (
+        f"at t = {time:g} s a signal stands exactly on a corner, such as where two limits meet, and the "
+        "slopes found there hold on neither side of it. Linearise at another time."
+    )
 
 
 def differentiate(
-    flat: Flat, inputs: Sequence[str], outputs: Sequence[str], *, time: float = 0.0, cut: bool = False
+    flat: Flat,
+    inputs: Sequence[str],
+    outputs: Sequence[str],
+    *,
+    time: float = 0.0,
+    cut: bool = False,
+    rates_of: Collection[str] | None = None,
+    every_sample: bool = False,
 ) -> Linearization:
-    """With `cut`, the inputs replace their signals, and an output that is cut is what its block gives."""
+    """One step of the result is a cycle: the steps after which the rates of the blocks repeat.
+
+    With `cut`, the inputs replace their signals, and an output that is cut is what its block gives.
+    `rates_of` names the blocks between the inputs and the outputs, so that no other lengthens the cycle.
+    With `every_sample`, the outputs are given for each step of the cycle in turn, and not only the first.
+    """
+    rates = {path: placed.every for path, placed in flat.blocks.items()}
+    cycle = math.lcm(*(rates[path] for path in rates_of or rates))
     closed = schedule(flat, rings=False)
     with located(flat.label):
         probed = closed.tapped(tap for name in inputs for tap in flat.find(name))
         measured = [tap for name in outputs for tap in flat.find(name)]
-        cycle = math.lcm(*(placed.every for placed in flat.blocks.values()))
         states = tuple(path for path, slots in closed.states.items() for _ in slots)
         _require_modest(len(states), cycle)
         first = steps_in(time, flat.dt, "time") // cycle * cycle
@@ -94,17 +125,28 @@ def differentiate(
 
     machine = _run_to(closed, first)
     fed, n = np.zeros((1, closed.program.input_count)), len(states)
-    lifted = np.eye(n + len(probed))
+    on_corner = slopes.on_corner(_operating_point(machine, opened, probed, cut), first)
+    lifted = np.eye(n + len(probed))  # the states and inputs at k, from those at the start of the cycle
+    readings = []
     for k in range(first, first + cycle):
-        point = _operating_point(machine, opened, probed, cut)
         with located(flat.label):
-            matrix = slopes.at(point.state, k, point.inputs)
-        if k == first:
-            reading = matrix[n:]
-        lifted[:n] = matrix[:n] if k == first else matrix[:n] @ lifted
+            matrix = slopes.at(_operating_point(machine, opened, probed, cut), k)
+        if k > first:
+            matrix = matrix[: None if every_sample else n] @ lifted
+        lifted[:n] = matrix[:n]
+        readings.append(matrix[n:].copy())
         machine.advance(fed, np.empty((1, len(closed.program.outputs))))
-    system = LinearSystem(lifted[:n, :n], lifted[:n, n:], reading[:, :n], reading[:, n:])
-    return Linearization(system, flat.dt * cycle, states)
+
+    # A block at another rate does not repeat with the cycle. It is on no path, so its states can go.
+    kept = [slot for slot, path in enumerate(states) if cycle % rates[path] == 0]
+    reading = np.vstack(readings)
+    system = LinearSystem(lifted[np.ix_(kept, kept)], lifted[kept, n:], reading[:, kept], reading[:, n:])
+    return Linearization(system, flat.dt * cycle, tuple(states[slot] for slot in kept), on_corner)
+
+
+class _Point(NamedTuple):
+    state: Array
+    inputs: Array
 
 
 class _Slopes:
@@ -129,10 +171,9 @@ class _Slopes:
                     self._constant[row, column] = slope.known
         self._kernel = PythonKernel(Program(program.input_count, list(self._varying.values()), program.start))
 
-    def at(self, state: Array, k: int, inputs: Array) -> Array:
-        matrix, values = self._constant.copy(), np.empty((1, len(self._varying)))
-        self._kernel.bind(state, np.array([float(k)]), inputs[np.newaxis], values)()
-        for place, value in zip(self._varying, values[0], strict=True):
+    def at(self, point: _Point, k: int) -> Array:
+        matrix = self._constant.copy()
+        for place, value in zip(self._varying, self._values(point, k), strict=True):
             matrix[place] = value
         for owner, row in zip(self._owners, matrix, strict=True):
             if not np.isfinite(row).all():
@@ -142,10 +183,24 @@ class _Slopes:
                 )
         return matrix
 
+    def on_corner(self, point: _Point, k: int) -> bool:
+        """Whether a slope at `point` is like none around it, as that of max(x, 0) + min(x, 0) is 2 at 0."""
+        if not self._varying:
+            return False
+        generator, around = np.random.default_rng(0), []
+        for _ in range(_NEIGHBOURS):
+            moves = [_NUDGE * (1 + np.abs(part)) * generator.standard_normal(len(part)) for part in point]
+            for side in (np.add, np.subtract):
+                around.append(self._values(_Point(*map(side, point, moves)), k))
+        here = self._values(point, k)
+        with np.errstate(invalid="ignore"):
+            beyond = np.maximum(here - np.fmax.reduce(around), np.fmin.reduce(around) - here)
+        return bool((beyond > _NO_SLOPE + _SAME_SLOPE * np.abs(here)).any())
 
-class _Point(NamedTuple):
-    state: Array
-    inputs: Array
+    def _values(self, point: _Point, k: int) -> Array:
+        values = np.empty((1, len(self._varying)))
+        self._kernel.bind(point.state, np.array([float(k)]), point.inputs[np.newaxis], values)()
+        return values.ravel()
 
 
 def _operating_point(machine: Machine, opened: Schedule, probed: Sequence[Scalar], cut: bool) -> _Point:

@@ -195,3 +195,57 @@ def test_any_diagram_gives_valid_json_or_an_explanation(seed, time):
         return
     assert json.loads(json.dumps(found.to_dict(), allow_nan=False))["stable"] is found.stable
     assert str(found).startswith("Stability")
+
+
+@pytest.mark.parametrize("every", [13, 40])
+def test_a_multirate_step_response_is_judged_at_every_sample(every):
+    plant = block("Plant", "u", num=[100], den=[1, 4, 100], domain="s")
+    built = loop(block("Gain", "e", gain=0.5, every=every), plant, 0.05, z=block("Gain", "y", gain=[1, -2]))
+    found = lf.analyze(built, "r", "z").transfer
+    run = lf.simulate(built, found.t[-1])
+    np.testing.assert_allclose(found.t, run.t)
+    np.testing.assert_allclose(found.step_response[:, :, 0], run["z"], atol=1e-12)
+    expected = control.step_info(run["y"], run.t, final_output=1 / 3)
+    step = found.steps[1][0]
+    assert step.overshoot == pytest.approx(expected["Overshoot"])
+    assert step.settling_time == pytest.approx(expected["SettlingTime"])
+
+
+def test_slow_blocks_beside_a_loop_change_neither_its_step_nor_its_margins():
+    controller = block("PID", "e", kp=4, ki=2, upper=2)
+    plant = z("u", [0.1], [1, -0.9], "Plant")
+    beside = {
+        "n": block("Noise", std=0.001, every=7),
+        "e": block("Sum", ["r", "-y", "n"]),
+        "log": block("Filter", "y", tau=5, every=3),
+    }
+    plain = lf.analyze(loop(controller, plant), time=30)
+    found = lf.analyze(lf.Diagram.from_dict(loop(controller, plant, **beside).to_dict() | {"duration": 30}))
+    assert (found.stable, found.time, found.loop_gain.dt, found.margins) == (True, 30, 0.1, plain.margins)
+    assert found.to_dict()["step"] == pytest.approx(plain.to_dict()["step"])
+
+
+def test_a_corner_is_left_for_the_end_of_the_run_or_else_warned_of():
+    split_range = {
+        "r": block("Step", time=1),
+        "heat": block("Saturation", "e", lower=0),
+        "cool": block("Saturation", "e", upper=0),
+    }
+    built = loop(block("Sum", ["heat", "cool"]), z("u", [0.1], [1, -0.9], "Plant"), **split_range)
+    assert "corner" in lf.analyze(built).warnings[0]
+    with pytest.warns(lf.LoopfoldWarning, match="corner"):
+        lf.linearize(built, "r", "y")
+    found = lf.analyze(lf.Diagram.from_dict(built.to_dict() | {"duration": 10}))
+    assert (found.time, found.warnings, found.margins.gain_margin) == (10, (), pytest.approx(19))
+
+
+def test_limits_in_series_at_rest_keep_their_inner_slope():
+    cascade = {
+        "r": block("Step", time=1),
+        "outer": block("PID", "e", kp=2, ki=1, lower=0),
+        "inner": block("Sum", ["outer", "-flow"]),
+        "flow": z("u", [0.5], [1, -0.5]),
+    }
+    plant = z("flow", [0.1], [1, -0.9], "Plant")
+    found = lf.analyze(loop(block("PID", "inner", kp=0.5, ki=2, lower=0), plant, **cascade))
+    assert (found.warnings, found.transfer.dc_gain[0, 0]) == ((), pytest.approx(1))
