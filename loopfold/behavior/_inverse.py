@@ -52,7 +52,7 @@ def require_stable(inverse: LinearSystem) -> LinearSystem:
             f"the inverse is unstable, because the system has {'zeros' if len(zeros) > 1 else 'a zero'} at "
             f"{', '.join(names)}, {'outside' if abs(zeros[0]) > 1 + MARGIN else 'on'} the unit circle. "
             'The approximate inverse is stable: "inverse": "approximate" in a block, '
-            'approximate=True in Python.'
+            "approximate=True in Python."
         )
     return inverse
 

@@ -157,6 +157,21 @@ def test_a_dead_output_reads_nothing():
     assert distance(LinearSystem(system.A, system.B, system.C[0], system.D[0]), plant) < 1e-10
 
 
+def test_a_quantised_step_response_is_no_delay_line():
+    plant, u = discrete([], [0.9], 0.2), np.repeat([0.0, 1.0], [20, 130])
+    found = identify(Trajectory(u, run(plant, u).round(1)))
+    assert not found.exact
+    assert distance(found.system, plant) < 0.1
+
+
+@pytest.mark.parametrize("taps", [[0] * 30 + [2], [0, 1, 0.5], np.r_[0, np.sqrt(np.arange(2, 12))]])
+def test_a_true_delay_line_is_found_from_a_step(taps):
+    u = np.repeat([0.0, 1.0], [40, 110])
+    found = identify(Trajectory(u, np.convolve(u, taps)[:150]))
+    assert found.exact
+    assert_allclose(run(found.system, np.eye(len(taps), 1))[:, 0], taps, atol=1e-9)
+
+
 def test_few_digits_of_few_samples_are_doubted():
     assert "uncertain" in identify(rounded(recorded(PAPER, 10), 7)).warnings[0]
 

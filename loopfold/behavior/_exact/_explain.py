@@ -12,7 +12,7 @@ from loopfold.behavior._exact._dead_time import scanned, waited, without
 from loopfold.behavior._exact._disturbance import without_disturbance
 from loopfold.behavior._exact._fit import Fit
 from loopfold.behavior._exact._record import Record
-from loopfold.behavior._exact._richness import doubts, require_rich_input
+from loopfold.behavior._exact._richness import copies_a_staircase, doubts, require_rich_input
 from loopfold.behavior._exact._structure import Simplifier
 from loopfold.behavior._exact._subspace import SHALLOW, search
 from loopfold.behavior._exact._survey import CLEAR, NOISY, Survey, onsets, survey
@@ -135,6 +135,8 @@ def _behavior(
     experiments: tuple[Trajectory, ...], first: tuple[Fit, bool], offset: bool, reach: int, delay: int
 ) -> Behavior | None:
     found, deep = first
+    if copies_a_staircase(found):
+        return None
     simplifier = Simplifier.of(found)
     found = simplifier.without_spurious_modes(found)
     simple = simplifier.simplest(found, delay)

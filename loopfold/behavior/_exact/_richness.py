@@ -23,6 +23,9 @@ DOUBT = 1e-5
 LEAK = 1e-6
 """A pole held at 1 draws that warning if the last digits could move it this far."""
 
+FEW_TAPS = 4
+"""A response that settles exactly within this many samples is believed, though it looks quantised."""
+
 
 def require_rich_input(found: Fit, lag: int, affine: bool) -> tuple[str, ...]:
     """Refuse a fit that is one of many, and warn of one that any record of this input would have allowed.
@@ -59,6 +62,22 @@ def require_rich_for(experiments: tuple[Trajectory, ...], order: int, shown: int
     rank, limited = _deep_rank([each.u for each in experiments], needed, 0, affine=False)
     if limited and rank < needed:
         raise too_poor(ranks(experiments, order, lag, STRAY))
+
+
+def copies_a_staircase(found: Fit) -> bool:
+    """A delay line copies any quantised step response, and the flat stretches only seem to confirm it."""
+    record = found.shape.record
+    steps, fitted = (
+        np.vstack([np.abs(np.diff(run.y, axis=0)) for run in runs])
+        for runs in (record.experiments, record.runs)
+    )
+    changes = np.count_nonzero(fitted)
+    if changes > found.shape.unknowns or not (steps == 0).any():
+        return False
+    quanta = steps / np.min(steps, axis=0, where=steps > 0, initial=np.inf)
+    # What moves within the dead time is put down to the initial state, and so is copied too.
+    copied = found.order > FEW_TAPS or np.count_nonzero(steps) > changes
+    return bool(copied and np.allclose(quanta, quanta.round(), rtol=0, atol=1e-3))
 
 
 def too_poor(condition: RankCondition) -> LoopfoldError:
