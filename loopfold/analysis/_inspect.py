@@ -88,7 +88,7 @@ class Inspection:
         """The standard deviation of the DC gain; NaN where the log gives none."""
         found = self.behavior
         if not found.alternatives:
-            return np.full(found.system.D.shape, 0 if found.exact else np.nan)
+            return np.full(found.system.D.shape, 0.0 if found.exact else np.nan)
         with np.errstate(invalid="ignore"):
             return _deviation([each.dc_gain() for each in found.alternatives], found.system.dc_gain())
 

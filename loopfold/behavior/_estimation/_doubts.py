@@ -72,8 +72,7 @@ def about_the_log(fit: Fit, name: str, percent: float) -> Iterator[str]:
 
 
 def is_fed_back(fits: Sequence[Fit]) -> bool:
-    record = fits[0].problem.record
-    return not record.is_step_test and any(_feeds_back(fit, j) for fit in fits for j in range(record.inputs))
+    return any(_feeds_back(fit, index) for fit in fits for index in range(fit.problem.record.inputs))
 
 
 def about_the_gain(
@@ -139,8 +138,10 @@ def _feeds_back(fit: Fit, index: int) -> bool:
     known, now = np.column_stack([past[:, :-1], np.ones(len(past))]), past[:, -1]
     informed = np.hstack([known, noise[:, -NOISE_LAGS:newest]])
     # Steps of a set point can swamp the noise, so the quieter samples are tested by themselves too.
+    # In a step test only they count, since a misfit can foretell one of a few steps by chance.
     surprise = np.abs(_left(known, now))
-    for rows in (slice(None), surprise <= np.quantile(surprise, 0.7)):
+    quiet = surprise <= np.quantile(surprise, 0.7)
+    for rows in [quiet] if fit.problem.record.is_step_test else [quiet, slice(None)]:
         before, after = (
             float(np.mean(_left(each[rows], now[rows]) ** 2)) + 1e-8 for each in (known, informed)
         )

@@ -32,7 +32,7 @@ from loopfold.behavior._trajectory import Trajectory
 
 STILL = 0.05
 """An input that varies by less than this share of its level, to no effect, is a constant with noise on it."""
-DIRECT = 1.1
+DIRECT, DIRECT_IN_LOOP = 1.1, 1.5
 """Suspect feedthrough is believed only if the error's energy is this many times larger without it."""
 
 
@@ -119,7 +119,8 @@ def _without_false_feedthrough(output: _Output, fed_back: bool) -> _Output:
     search = Search(replace(fit.problem, earliest=1))
     model = fit.model.with_paths(lambda _, p: p if p.delay else Path(p.input, 1, max(p.size - 1, 1)))
     later = search.polish(search.fit(model))
-    return _Output.of(later) if later.variance < DIRECT * fit.variance else output
+    direct = DIRECT_IN_LOOP if fed_back and is_white(later) else DIRECT
+    return _Output.of(later) if later.variance < direct * fit.variance else output
 
 
 def _hastened(outputs: list[_Output], delay: int) -> list[_Output]:
