@@ -83,7 +83,7 @@ class Job:
             machine.advance(self.feed.rows(first, count), table[first : first + count])
         result = Result(table, widths, flat.dt, machine.backend)
         require_bounded(flat, np.vstack([elements(result, "signal"), elements(result, "control")]))
-        return scores(result)
+        return scores(flat, result)
 
     def __reduce__(self) -> tuple[Callable[[bytes], "Job"], tuple[bytes]]:
         return _unpacked, (self._packed,)

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError, counted
-from loopfold.blocks._sources import Pulse, Step
-from loopfold.graph._flat import Flat
+from loopfold.blocks._formulas import Function
+from loopfold.blocks._sources import Input, Playback, Pulse, Ramp, Step
+from loopfold.graph._flat import Flat, Placed
 from loopfold.solvers import _roles
 from loopfold.solvers._result import Result
 from loopfold.solvers._roles import Names, named, stacked
@@ -19,6 +20,9 @@ from loopfold.solvers._step_metrics import BAND, StepMetrics, step_metrics
 
 _QUIET = 0.1
 """A response that enters its band within this last share of the time may only be passing through."""
+
+_RESTED = 10
+"""A source of any shape sets off an event when it moves after holding still for this many of its samples."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,7 @@ class Judged:
     reference: tuple[str, ...]
     control: tuple[str, ...]
     events: tuple[str, ...]
-    """The sources that jump. A step response lasts until the next jump."""
+    """The sources that can jump or start to move. A step response lasts until one next does."""
 
     @classmethod
     def chosen(cls, flat: Flat, signal: Names | None, reference: Names | None, control: Names | None) -> Self:
@@ -46,7 +50,7 @@ class Judged:
             )
         flow = _roles.signal_flow(flat)
         upstream = {path for tap in stacked(flat, y) for path in nx.ancestors(flow, tap.path)}
-        events = [path for path in sorted(upstream) if isinstance(flat.blocks[path].block, Step | Pulse)]
+        events = [path for path in sorted(upstream) if _has_events(flat.blocks[path])]
         return cls(tuple(y), tuple(r), tuple(u), tuple(events))
 
     def recording(self, flat: Flat) -> Flat:
@@ -64,13 +68,14 @@ class Judged:
         return f"{text}, with input {', '.join(self.control)}" if self.control else text
 
 
-def scores(result: Result) -> Array:
-    """Of a run of `Judged.recording`."""
+def scores(flat: Flat, result: Result) -> Array:
+    """Of a run of `flat`, which is a `Judged.recording`."""
     y, r, u, events = (elements(result, role) for role in result)
-    jumps = np.flatnonzero((events[:, 1:] != events[:, :-1]).any(axis=0)) + 1
+    jumps = np.concatenate([np.empty(0, np.intp), *map(_jumps, _owners(flat, "events"), events)])
     if len(r):
         r = np.broadcast_to(r, y.shape)
-        steps = [_following(result.t, *pair, jumps) for pair in zip(y, r, strict=True)]
+        rates = np.broadcast_to([owner.every for owner in _owners(flat, "reference")], len(y))
+        steps = [_following(result.t, *each, jumps) for each in zip(y, r, rates, strict=True)]
     else:
         steps = [_moving(result.t, each, jumps) for each in y]
     with np.errstate(over="ignore"):
@@ -91,11 +96,31 @@ def elements(result: Result, role: str) -> Array:
     return np.ascontiguousarray(np.atleast_2d(result[role].T))
 
 
-def _following(t: Array, y: Array, r: Array, jumps: NDArray[np.intp]) -> StepMetrics:
-    """The response to the first change of `r`, or to `r` itself if it never changes."""
-    changes = np.flatnonzero(r[1:] != r[:-1])[:2] + 1
+def _owners(flat: Flat, role: str) -> list[Placed]:
+    """The block behind each element."""
+    return [flat.blocks[tap.path] for tap in flat.outputs[role] for _ in range(flat.width((tap,)))]
+
+
+def _has_events(placed: Placed) -> bool:
+    return not placed.ports and isinstance(placed.block, Step | Pulse | Ramp | Function | Input | Playback)
+
+
+def _jumps(source: Placed, values: Array) -> NDArray[np.intp]:
+    changes = _changes(values)
+    if isinstance(source.block, Step | Pulse):
+        return changes
+    return changes[np.diff(changes, prepend=0) >= _RESTED * source.every]
+
+
+def _changes(values: Array) -> NDArray[np.intp]:
+    return np.flatnonzero(values[1:] != values[:-1]) + 1
+
+
+def _following(t: Array, y: Array, r: Array, every: int, jumps: NDArray[np.intp]) -> StepMetrics:
+    """The response to the first change of `r`, or to `r` itself if it never changes. `every` is its rate."""
+    changes = _changes(r)[:2]
     start = int(changes[0]) if len(changes) else 0
-    if start + 1 in changes:  # a ramp or a wave, and no step
+    if start + every in changes:  # a ramp or a wave, and no step
         return StepMetrics()
     window = _until_next(start, np.concatenate([changes, jumps]))
     step = step_metrics(t[window], y[window], initial=r[0] if start else y[0], final=r[start])

@@ -213,3 +213,36 @@ def test_seeds_without_noise_draw_one_warning():
 def test_bad_calls_are_explained(keys, words):
     with pytest.raises(lf.LoopfoldError, match=words):
         lf.sweep(loop(), **{"parameters": {"k": [1, 2]}, **keys})
+
+
+LATE = np.where(np.arange(601) >= 300, 2.0, 0.0)
+
+
+@pytest.mark.parametrize(
+    "disturbance",
+    [
+        block("Function", expr="2 if t >= 30 else 0"),
+        block("Ramp", time=30, every=3),
+        block("Input"),
+        block("Playback", data="log", signal="inputs"),
+    ],
+)
+def test_a_late_disturbance_of_any_kind_is_not_overshoot(disturbance):
+    calm = loop(duration=60)
+    blocks = calm.to_dict()["blocks"] | {"y": block("Sum", ["p", "d"]), "p": SECOND_ORDER, "d": disturbance}
+    upset = diagram(blocks, duration=60, parameters={"k": 1}, data={"log": {"u": LATE, "y": LATE}})
+    inputs = {"d": LATE} if disturbance["type"] == "Input" else None
+    found, expected = lf.sweep(upset, {"k": [1]}, inputs=inputs), lf.sweep(calm, {"k": [1]})
+    assert found["overshoot"] == pytest.approx(100 * (lf.simulate(calm)["y"].max() - 1))
+    assert found["settling_time"] == expected["settling_time"] < 20
+
+
+def test_a_source_that_always_moves_does_not_end_the_step():
+    drift = block("Ramp", slope=1e-9, every=4)
+    found = lf.sweep(loop(block("Sum", ["p", "d"]), p=SECOND_ORDER, d=drift), {"k": [1]})
+    assert found["overshoot"] == pytest.approx(100 * (lf.simulate(loop())["y"].max() - 1))
+
+
+def test_a_slow_ramp_is_no_step():
+    found = lf.sweep(loop(r=block("Ramp", time=1, every=20)), {"k": [1]})
+    assert np.isnan([found["overshoot"], found["settling_time"]]).all()
