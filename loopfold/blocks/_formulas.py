@@ -1,17 +1,25 @@
 """Blocks whose equations are written in the diagram."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import Field, ValidationInfo
 from pydantic_core import CoreSchema, core_schema
 
 from loopfold._errors import LoopfoldError, located, suggestion
+from loopfold.behavior._system import Complex
 from loopfold.blocks._block import Block, Numbers, Signals, as_list
 from loopfold.blocks._clock import Clock
+from loopfold.program._derivatives import slopes_at
 from loopfold.program._expression import Expression, parse
-from loopfold.program._signal import Operand, Signal, as_signal
+from loopfold.program._scalar import Scalar
+from loopfold.program._signal import Operand, Signal, as_signal, scalars, widened
+
+_MOST_STATES_CHECKED = 200
 
 
 @dataclass(frozen=True)
@@ -67,7 +75,8 @@ class ODE(Written):
 
     `states` gives each state's initial value, and `derivatives` its rate of change. These and `output` are
     expressions of the states, the inputs, the parameters and `t`. A sample is `substeps` steps of the
-    classical Runge–Kutta method: keep dt/substeps well below the plant's shortest time constant.
+    classical Runge–Kutta method: keep dt/substeps well below the plant's shortest time constant. A
+    warning says so if it is too long at the initial state.
     """
 
     states: Annotated[dict[str, Numbers], Field(min_length=1)]
@@ -102,6 +111,30 @@ class ODE(Written):
             )
         return y, x
 
+    def _doubt(self, period: float, widths: Mapping[str, int]) -> str | None:
+        """Runge–Kutta steps that are too long give wrong numbers well before they give infinite ones."""
+        start = np.concatenate(self.start(), dtype=float)
+        if len(start) > _MOST_STATES_CHECKED:
+            return None
+        states = [Scalar("state", (), slot) for slot in range(len(start))]
+        unused = iter(states)
+        x = {name: Signal(islice(unused, np.size(value))) for name, value in self.states.items()}
+        at = {**{port: widened(0.0, width) for port, width in widths.items()}, **x, "t": as_signal(0.0)}
+        rates = [rate for name in x for rate in scalars(widened(self._rate(name, at), len(x[name])))]
+        A = slopes_at(rates, states, start)
+        if not np.isfinite(A).all():
+            return None
+        poles = np.linalg.eigvals(A).astype(np.complex128) * period
+        if _is_followed(poles, self.substeps):
+            return None
+        fastest = float(np.abs(poles).max())
+        enough = max(math.ceil(2 * fastest), 2 * self.substeps)
+        return (
+            "at its initial state, with its inputs at zero, it has a time constant of "
+            f"{period / fastest:.3g} s. Substeps of {period / self.substeps:.3g} s cannot follow that, so "
+            f'its output may be far off. Set "substeps" to {enough:,}, or shorten "dt".'
+        )
+
     def _rate(self, name: str, variables: Mapping[str, Signal]) -> Signal:
         with located(f'the derivative of "{name}"'):
             rate = _evaluate(self.derivatives[name], variables)
@@ -124,6 +157,14 @@ class ODE(Written):
                 raise LoopfoldError(f'"{name}" is both an input and a state. Rename one.')
             if name not in self.derivatives:
                 raise LoopfoldError(f'the state "{name}" has no entry under "derivatives". Add one.')
+
+
+def _is_followed(poles: Complex, substeps: int) -> bool:
+    """Whether the method takes each mode, with its pole in units of a sample, to within 1% in one sample."""
+    z = poles / substeps
+    with np.errstate(all="ignore"):
+        exact, computed = np.exp(poles), (1 + z + z**2 / 2 + z**3 / 6 + z**4 / 24) ** substeps
+        return bool((np.abs(computed - exact) <= 0.01 * np.maximum(np.abs(exact), 1)).all())
 
 
 def _moved(x: tuple[Signal, ...], duration: float, rates: tuple[Signal, ...]) -> tuple[Signal, ...]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from loopfold._arrays import Array
 from loopfold.program._budget import spend
+from loopfold.program._python import evaluate
 from loopfold.program._scalar import Scalar, apply, constant, in_order, is_wire, select
 
 Gradient = dict[int, Scalar]
@@ -87,6 +88,13 @@ def _differences(call: Scalar, position: int) -> tuple[Scalar, ...]:
 
     steps = [_DIFFERENCE_STEP * (1 + abs(arg)) for arg in call.args]
     return tuple((moved(i, step) - moved(i, -step)) / (2 * step) for i, step in enumerate(steps))
+
+
+def slopes_at(roots: Sequence[Scalar], variables: Sequence[Scalar], state: Array) -> Array:
+    """The Jacobian at `state`, as numbers, of a function that reads nothing else."""
+    zero = constant(0.0)
+    slopes = [gradient.get(i, zero) for gradient in jacobian(roots, variables) for i in range(len(variables))]
+    return evaluate(slopes, state, 0, np.empty(0)).reshape(len(roots), len(variables))
 
 
 def is_affine(roots: Sequence[Scalar], variables: Sequence[Scalar]) -> bool:

@@ -82,7 +82,12 @@ class Expression:
     def number(self, parameters: Mapping[str, float]) -> float:
         with budget("a number", _limits.EXPRESSION_CHARACTERS):
             value, *others = (scalar.known for scalar in scalars(self(parameters)))
-        if value is None or others or not math.isfinite(value):
+        if others:
+            raise LoopfoldError(
+                f"{_quoted(self.text)} is a list, where one number is needed. If the key takes a list, "
+                'give each element an expression of its own, as in ["k", "2*k"].'
+            )
+        if value is None or not math.isfinite(value):
             raise LoopfoldError(f"{_quoted(self.text)} does not come to one finite number. Check its values.")
         return value
 

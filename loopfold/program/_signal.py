@@ -104,7 +104,8 @@ class Signal:
 
     def __array_function__(self, function: Any, types: Any, operands: Any, options: Any) -> Any:
         if function not in _NUMPY or options:
-            return NotImplemented
+            keywords = " with keywords" if function in _NUMPY else ""
+            raise TypeError(f"NumPy's {function.__name__} does not take signals{keywords}")
         return _NUMPY[function](*operands)
 
 

@@ -16,6 +16,7 @@ from loopfold._collector import collector_paused
 from loopfold._errors import LoopfoldError, located
 from loopfold.blocks._clock import Clock
 from loopfold.blocks._data import DataBlock
+from loopfold.blocks._formulas import ODE
 from loopfold.blocks._sources import Playback
 from loopfold.blocks._state import Keeper
 from loopfold.blocks._tracing import trace
@@ -53,12 +54,17 @@ class Schedule:
         return _tapped(self.wires, taps)
 
     def warnings(self) -> list[str]:
-        """Every doubt about the data that the blocks rest on, once."""
+        """Every doubt about the blocks and the data that they rest on, once."""
         doubts: list[str] = []
-        for block in (placed.block for placed in self.flat.blocks.values()):
+        for path, placed in self.flat.blocks.items():
+            block = placed.block
             if isinstance(block, DataBlock | Playback):
                 found = block._behavior().warnings if isinstance(block, DataBlock) else ()
                 doubts += (f"{block.data}: {doubt}" for doubt in (*block.data.warnings, *found))
+            elif isinstance(block, ODE):
+                widths = {port: self.flat.width(taps) for port, taps in placed.ports.items()}
+                if doubt := block._doubt(placed.period, widths):
+                    doubts.append(f'block "{path}": {doubt}')
         return list(dict.fromkeys(doubts))
 
 

@@ -1,9 +1,13 @@
+import re
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
-from tests.building import block, refusal, response, run, white
+import loopfold as lf
+from tests.building import block, diagram, refusal, response, run, white
 
 
 def test_function_sees_ports_parameters_and_time():
@@ -63,3 +67,35 @@ TANK = {"states": {"h": 1}, "derivatives": {"h": "q - h"}, "output": "h"}
 )
 def test_refusals(entry, words):
     assert words in refusal({"u": block("Step"), "y": entry})
+
+
+def lag(tau, **keys):
+    ode = block(
+        "ODE",
+        {"u": "u"},
+        states={"x": [0, 0]},
+        derivatives={"x": f"(u - x)/[1, {tau}]"},
+        output="x[1]",
+        **keys,
+    )
+    return diagram({"u": block("Step"), "y": ode})
+
+
+@pytest.mark.parametrize("tau", [0.0045, 0.001])
+def test_substeps_that_are_too_long_are_warned_of_and_the_advice_works(tau):
+    with pytest.warns(lf.LoopfoldWarning, match=f'"y": .* time constant of {tau} s') as caught:
+        lf.simulate(lag(tau), 0.2)
+    advised = int(re.search(r'"substeps" to (\d+)', str(caught[0].message))[1])
+    with warnings.catch_warnings(action="error"):
+        result = lf.simulate(lag(tau, substeps=advised), 0.2)
+    np.testing.assert_allclose(result["y"], 1 - np.exp(-result.t / tau), atol=1e-6)
+
+
+@pytest.mark.parametrize("rate", ["u - sqrt(h)", "u - sqrt(max(h, 0))", "(1 - h)/u", "100*(u - h)"])
+def test_an_ode_that_is_followed_well_gives_no_warning(rate):
+    ode = block("ODE", {"u": "u"}, states={"h": 0}, derivatives={"h": rate}, output="h")
+    assert lf.check(diagram({"u": block("Step"), "y": ode})).warnings == ()
+
+
+def test_a_list_in_one_expression_is_refused_with_the_way_to_write_it():
+    assert "an expression of its own" in refusal({"y": block("Constant", value="[1, 2]*3")})
