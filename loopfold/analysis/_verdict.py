@@ -145,7 +145,11 @@ def _verdict(inspection: Inspection) -> Iterator[Row]:
     if radius > 1 + MARGIN:
         yield "plant", "UNSTABLE"
     elif radius > 1 - MARGIN:
-        yield "plant", "NOT STABLE: it integrates, or rings for ever"
+        yield (
+            "plant",
+            "NOT STABLE: it "
+            + ("integrates" if abs(found.system.poles()[0] - 1) < 1e-3 else "rings for ever"),
+        )
     elif zeros is not None and (np.abs(zeros) > 1).any():
         yield "plant", "stable, with a zero outside the unit circle: only its approximate inverse is stable"
     else:

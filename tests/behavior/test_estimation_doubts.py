@@ -99,6 +99,13 @@ def test_an_unstable_plant_comes_out_unstable(log, pole):
     assert np.abs(found.system.poles()).max() == pytest.approx(pole, abs=0.002)
 
 
+def test_short_experiments_do_not_make_a_stable_plant_unstable():
+    plant = sampled([1], np.poly([-0.04, -0.1, -0.2]), 1.0, dead=8)
+    found = identify([logged(plant, binary(22, 6, seed=seed), 40, seed=seed) for seed in range(5)])
+    assert np.abs(found.system.poles()).max() < 1
+    assert "does not settle" in said(found)
+
+
 def test_an_integrator_is_exactly_one():
     found = identify(logged(sampled([1], [5, 1, 0], 1.0), U, 40))
     assert "integrates" in said(found)

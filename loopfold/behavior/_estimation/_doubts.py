@@ -19,7 +19,7 @@ POOR_FIT = 70.0
 DRIFT = 0.15
 """The share of the output's standard deviation above which a drift is reported."""
 UNSETTLED = 0.5
-"""A time constant above this share of the record leaves the steady state unseen."""
+"""Lags above this share of the record leave the steady state unseen."""
 UNCERTAIN = 0.2
 """The relative standard deviation of the DC gain above which it is reported."""
 FEEDBACK = 0.05
@@ -39,10 +39,10 @@ def about_the_plant(model: Model, fit: Fit, name: str) -> Iterator[str]:
         yield f"{name} integrates: it has a pole at 1, and no steady state. Only a feedback loop can hold it."
     elif radius > 1:
         yield f"{name} is unstable: it has a pole of size {radius:.6g}. Only a feedback loop can hold it."
-    elif radius > math.exp(-1 / (UNSETTLED * fit.problem.record.width)) and _slowest_is_real(model):
+    elif (lag := _lag(model)) > UNSETTLED * fit.problem.record.width:
         yield (
-            f"{name} does not settle within the record: its time constant is {-1 / math.log(radius):,.0f} "
-            "samples, so the DC gain is a guess and the plant may be integrating. Record for longer."
+            f"{name} does not settle within the record: its lags add up to {lag:,.0f} samples, so the DC "
+            "gain is a guess and the plant may be integrating. Record for longer."
         )
 
 
@@ -96,10 +96,9 @@ def about_the_rank(poles: int) -> str:
     )
 
 
-def _slowest_is_real(model: Model) -> bool:
-    """A resonance that outlasts the record does not hide the steady state."""
-    slowest = max(model.roots, key=lambda root: root.real)
-    return abs(slowest.imag) <= 3 * abs(slowest.real)
+def _lag(model: Model) -> float:
+    """The time constants in series, in samples. A resonance adds little, as it hides no steady state."""
+    return max(sum(-0.5 / root for root in branch.poles.roots).real for branch in model.branches)
 
 
 def _drift(fit: Fit) -> float:

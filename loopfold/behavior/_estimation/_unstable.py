@@ -20,6 +20,8 @@ from loopfold.behavior._estimation._seeds import relocated, relocation, retimed
 WHITE_ERROR, SMALL_ERROR = 0.1, 0.02
 """A stable model is not doubted if it leaves less of the variance: in white noise, and in any other."""
 MOST_POLES = 5
+SAMPLES_PER_POLE = 60
+"""Run backwards in time, a few unstable poles follow any short and smooth experiment."""
 DECISIVE = 4.0
 """How many parameters' worth of evidence it takes to call a plant unstable."""
 DECISIVE_SHARE = 0.1
@@ -73,7 +75,7 @@ def _candidate(problem: Problem, model: Model) -> tuple[float, Fit, list[complex
     record = problem.record
     roots = relocation(problem, relocated(problem, model, 4))
     growing = [root for root in roots if root.real > 0]
-    if not growing or any(abs(root) > 0.9 for root in growing):
+    if not 0 < len(growing) <= max(record.width // SAMPLES_PER_POLE, 1) or max(map(abs, growing)) > 0.9:
         return None
     growth = sum(math.log(abs(pole)) for pole in in_z(growing))
     if growth * record.width < 1:
