@@ -112,7 +112,7 @@ def unified_controller(plant: Trajectory, imc_filter: LinearSystem) -> Trajector
         raise LoopfoldError(
             "the filter must be a LinearSystem with one input and one output, as `lowpass` makes."
         )
-    behavior = identify(_recorded(plant))
+    behavior = _identified(_recorded(plant))
     return controller_trajectory(behavior.system, imc_filter, plant.u, behavior.delay)
 
 

@@ -8,18 +8,17 @@ from functools import partial
 import networkx as nx
 import numpy as np
 
-from loopfold._arrays import Array
 from loopfold._errors import listing
 from loopfold.behavior import _algebra
 from loopfold.behavior._system import LinearSystem
-from loopfold.behavior._theorems import unified_controller
+from loopfold.behavior._theorems import controller_trajectory
 from loopfold.behavior._trajectory import Trajectory
 from loopfold.blocks._data import DataInverse
 from loopfold.blocks._nonlinear import RateLimiter, Saturation
 from loopfold.blocks._plant import Plant
 from loopfold.passes._feedback import loop_experiment
 from loopfold.passes._pass import Match, Pass
-from loopfold.passes._patterns import chains, joined, only_reader, reads_only, run, signed
+from loopfold.passes._patterns import chains, joined, only_reader, reads_only, signed
 
 _CANCELS = 1e-6
 
@@ -77,9 +76,5 @@ def _undo_each_other(Q: LinearSystem, G: LinearSystem) -> bool:
 def _theorem(Q: LinearSystem, G: LinearSystem) -> tuple[str, partial[Trajectory]]:
     """Theorem 5 needs the exact inverse of a single loop. It is a case of Theorem 3, which does not."""
     if G.D.shape == (1, 1) and (np.abs(G.zeros()) < 1).all():
-        return "Theorem 5", partial(_experiment, G, _algebra.series(G, Q))
+        return "Theorem 5", partial(controller_trajectory, G, _algebra.series(G, Q))
     return "Theorem 3", partial(loop_experiment, Q, G, 1)
-
-
-def _experiment(G: LinearSystem, F: LinearSystem, u: Array) -> Trajectory:
-    return unified_controller(run(G, u), F)
