@@ -14,7 +14,7 @@ from typing import NamedTuple
 from loopfold.program._budget import spend
 from loopfold.program._derivatives import jacobian
 from loopfold.program._program import repeat
-from loopfold.program._scalar import Scalar, apply, constant, is_wire, select, total
+from loopfold.program._scalar import Scalar, apply, constant, in_order, is_wire, select, total
 from loopfold.program._tolerance import Tolerance
 
 Vector = Sequence[Scalar]
@@ -86,14 +86,15 @@ def find_fixed_point(function: Callable[[Vector], Vector], guesses: Vector) -> S
     line = _Line.of(rest)
     trial = _try(function, line.point())
     following = _next(line, trial, _elsewhere(guesses, passes)).scalars()
-    done = _is_solution(trial, line) | (passes >= _PASSES)
+    scale = _scale(function(guesses))
+    done = _is_solution(trial, line, scale) | (passes >= _PASSES)
     smaller = select(trial.size < least, trial.size, least)
     _, least, *rest = repeat(carried, initial, [passes + 1, smaller, *following], done)
 
     # The last step is taken outside the repetition, where differentiating it gives the solution's derivative.
     line = _Line.of(rest)
     trial = _try(function, line.point())
-    converged = _is_solution(trial, line)
+    converged = _is_solution(trial, line, scale)
     solution = [
         select(converged, x + step, math.nan) for x, step in zip(trial.point, trial.step, strict=True)
     ]
@@ -113,13 +114,22 @@ def _try(function: Callable[[Vector], Vector], point: Vector) -> _Trial:
     return _Trial(point, residual, total(map(abs, residual)), slopes, step)
 
 
-def _is_solution(trial: _Trial, line: _Line) -> Scalar:
+def _scale(images: Vector) -> Scalar:
+    """The size of the signals and states that enter the loop, whose round-off limits its solution."""
+    entering = (each for each in in_order(images, is_wire) if each.op in ("wire", "state"))
+    return total(map(abs, entering))
+
+
+def _is_solution(trial: _Trial, line: _Line, scale: Scalar) -> Scalar:
+    # A solution at zero has no relative accuracy: it is found when round-off stops the progress. That is
+    # judged against the loop's own scale, so that small units lose nothing. The round-off of a constant in
+    # the equations may be larger, and is allowed for once a whole search along the step has failed.
     stalled = trial.size >= 0.5 * line.size
+    unit = select((scale < 1) & (line.tries < _BISECTIONS), scale, 1.0)
 
     def settled(x: Scalar, error: Scalar, step: Scalar) -> Scalar:
         close = (step <= _TOLERANCE * x) & (error <= _TOLERANCE * x)
-        # A solution at zero has no relative accuracy: it is found when round-off stops the progress.
-        at_zero = stalled & (step <= _STEP_AT_ZERO * (1 + x)) & (error <= _ERROR_AT_ZERO * (1 + x))
+        at_zero = stalled & (step <= _STEP_AT_ZERO * (unit + x)) & (error <= _ERROR_AT_ZERO * (unit + x))
         return close | at_zero | (step <= _ROUND_OFF * x)
 
     each = map(settled, map(abs, trial.point), map(abs, trial.residual), map(abs, trial.step))

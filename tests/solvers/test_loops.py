@@ -142,3 +142,32 @@ def test_no_convergence_names_the_blocks_the_time_and_the_residual(backend):
 def test_too_many_nonlinear_unknowns_are_refused():
     blocks = {"y": block("Gain", "s", gain=white(50, 50)), "s": block("Saturation", "y", lower=0)}
     assert "50 unknowns" in refusal(blocks)
+
+
+@pytest.mark.parametrize("unit", [1e-15, 1e-9, 1e8])
+@pytest.mark.parametrize(
+    ("shape", "curve"),
+    [
+        ("clip(1e4*{x}, -1, 1)", lambda x: np.clip(1e4 * x, -1, 1)),
+        ("tanh(1000*{x})", lambda x: np.tanh(1000 * x)),
+        ("sign({x})*sqrt(abs({x}))", lambda x: np.sign(x) * np.sqrt(abs(x))),
+        ("({x} + 1)**3 - 1", lambda x: (x + 1) ** 3 - 1),
+    ],
+)
+def test_a_nonlinear_loop_is_solved_in_any_unit(shape, curve, unit):
+    r = R * np.resize([1, 3, 0.01, 0], len(R))
+    y = block("Function", "e", expr=f"{unit}*({shape.format(x=f'(e/{unit})')})")
+    e = run({**AROUND, "y": y}, inputs={"r": r * unit})["e"] / unit
+    assert_allclose(
+        e, [optimize.brentq(lambda x, r=each: x + curve(x) - r, -20, 20, xtol=1e-14) for each in r], atol=1e-9
+    )
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e8, 1e12])
+def test_a_loop_whose_error_settles_at_zero_does_so_in_any_unit(unit):
+    def output(unit):
+        u = block("PID", "e", kp=3.3, ki=2, upper=3 * unit)
+        y = block("Plant", "u", num=[0.7, 1], den=[1, 1], domain="s")
+        return run({**AROUND, "u": u, "y": y}, 100, {"r": 1.2345 * unit})["y"] / unit
+
+    assert_allclose(output(unit), output(1), atol=1e-9)
