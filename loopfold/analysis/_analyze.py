@@ -95,15 +95,15 @@ def analyze(
     flat = _without_quantizers(flat)
     loops = Loops(flat)
     with located(flat.label):
-        targets = _modest(flat, outputs, "the output", measurement(flat))
-        sources = _modest(flat, inputs, "the input", excitation(flat, targets))
+        targets = _chosen(flat, outputs, "the output", measurement(flat))
+        sources = _chosen(flat, inputs, "the input", excitation(flat, targets))
         best = loops.best_signal(measurement(flat))
-        cut = _modest(flat, loop, "the loop", [best] if best else [])
+        cut = _chosen(flat, loop, "the loop", [best] if best else [])
     if (inputs is not None and not targets) or (outputs is not None and not sources):
         raise LoopfoldError("nothing in the diagram suggests the other end of the response. Name both.")
 
     if time is None:
-        time = _telling_time(flat, loops, cut) if nonlinear and cut else 0.0
+        time = _default_time(flat, loops, cut) if nonlinear and cut else 0.0
     model = differentiate(flat, sources, targets, time=time, every_sample=True)
     modes, radius = lasting_modes(flat, model)
     ends = elements(flat, sources), elements(flat, targets)
@@ -114,7 +114,7 @@ def analyze(
         doubts.append(corner_warning(time))
     if gain and _is_nil(gain):
         doubts.append(_no_gain_at(cut, best, nonlinear))
-    elif gain and best and cut != [best] and _peak(gain) < 1 and _has_gain(flat, loops, best, time):
+    elif gain and best and cut != [best] and _peak(gain) < 1 and _exceeds_one(flat, loops, best, time):
         doubts.append(
             f'the loop gain at {listing(cut)} stays below 1, and that at "{best}" does not. If a model '
             f'nearly cancels the plant there, as in IMC, these margins are not the plant\'s: use "{best}".'
@@ -151,21 +151,22 @@ def _without_quantizers(flat: Flat) -> Flat:
     return replace(flat, blocks={**flat.blocks, **lines})
 
 
-def _telling_time(flat: Flat, loops: Loops, cut: Sequence[str]) -> float:
+def _default_time(flat: Flat, loops: Loops, cut: Sequence[str]) -> float:
     """At time 0 a step often saturates the loop, or all rests on a corner. Neither shows how it works."""
 
-    def tells(time: float) -> bool:
+    def is_typical(time: float) -> bool:
         gain = loops.gain(cut, time)
         return not (_is_nil(gain) or gain._on_corner)
 
-    if flat.duration and not tells(0.0):
+    if flat.duration and not is_typical(0.0):
         with suppress(LoopfoldError):
-            if tells(flat.duration):
+            if is_typical(flat.duration):
                 return flat.duration
     return 0.0
 
 
-def _modest(flat: Flat, given: Names | None, what: str, default: list[str]) -> list[str]:
+def _chosen(flat: Flat, given: Names | None, what: str, default: list[str]) -> list[str]:
+    """The signals given, which are refused if too wide; or the default, which is dropped if so."""
     names = default if given is None else named(flat, given, what)
     width = len(elements(flat, names))
     if width > _limits.ANALYSED_WIDTH and given is not None:
@@ -184,9 +185,9 @@ def _is_nil(gain: Linearization) -> bool:
     return _peak(gain) < 1e3 * NIL
 
 
-def _has_gain(flat: Flat, loops: Loops, signal: str, time: float) -> bool:
+def _exceeds_one(flat: Flat, loops: Loops, signal: str, time: float) -> bool:
     with suppress(LoopfoldError):
-        return _peak(loops.gain(_modest(flat, signal, "the loop", []), time)) > 1
+        return _peak(loops.gain(_chosen(flat, signal, "the loop", []), time)) > 1
     return False
 
 

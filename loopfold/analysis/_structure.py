@@ -17,11 +17,11 @@ _WORTH_KEEPING = 200
 def connected(system: LinearSystem) -> LinearSystem:
     """The system without the states that lie on no path from an input to an output."""
     reads = system.A != 0
-    kept = _spread(reads, system.B.any(axis=1)) & _spread(reads.T, system.C.any(axis=0))
+    kept = _reached(reads, system.B.any(axis=1)) & _reached(reads.T, system.C.any(axis=0))
     return LinearSystem(system.A[np.ix_(kept, kept)], system.B[kept], system.C[:, kept], system.D)
 
 
-def _spread(reads: NDArray[np.bool_], start: NDArray[np.bool_] | np.bool_) -> NDArray[np.bool_]:
+def _reached(reads: NDArray[np.bool_], start: NDArray[np.bool_] | np.bool_) -> NDArray[np.bool_]:
     reached = new = np.array(start)
     while new.any():
         new = reads[:, new].any(axis=1) & ~reached
@@ -38,7 +38,7 @@ def shifts(system: LinearSystem) -> dict[int, int]:
     """Each state that only delays another, with that other. No chain of them is a closed ring."""
     alone = (np.count_nonzero(system.A, axis=1) == 1) & ~system.B.any(axis=1)
     copies = alone & (system.A.sum(axis=1) == 1)
-    fed = copies & _spread((system.A != 0) & copies[:, np.newaxis], ~copies)
+    fed = copies & _reached((system.A != 0) & copies[:, np.newaxis], ~copies)
     return {int(state): int(system.A[state].argmax()) for state in np.flatnonzero(fed)}
 
 
@@ -60,15 +60,19 @@ def eigenvalues(A: Array) -> Complex:
 
 
 def group_eigenvalues(A: Array) -> Complex:
-    return _kept(A.tobytes(), len(A)).copy() if len(A) >= _WORTH_KEEPING else _centred(A)
+    return (
+        _cached_eigenvalues(A.tobytes(), len(A)).copy()
+        if len(A) >= _WORTH_KEEPING
+        else _centred_eigenvalues(A)
+    )
 
 
 @lru_cache(maxsize=2)
-def _kept(matrix: bytes, order: int) -> Complex:
-    return _centred(np.frombuffer(matrix).reshape(order, order))
+def _cached_eigenvalues(matrix: bytes, order: int) -> Complex:
+    return _centred_eigenvalues(np.frombuffer(matrix).reshape(order, order))
 
 
-def _centred(A: Array) -> Complex:
+def _centred_eigenvalues(A: Array) -> Complex:
     # A finely sampled system is nearly the identity, and only what is left of it can be balanced.
     centre = float(np.median(np.diag(A)))
     return np.linalg.eigvals(A - centre * np.eye(len(A))).astype(np.complex128) + centre

@@ -10,11 +10,10 @@ from loopfold._errors import LoopfoldError
 def model_keys(system: Any, as_polynomials: bool | None) -> dict[str, Any]:
     """Keys of a TransferFunction or of a StateSpace; with None, of whichever `system` is nearer to."""
     libraries = {base.__module__.partition(".")[0] for base in type(system).__mro__}
-    if not (
-        libraries & {"control", "scipy"} and any(hasattr(system, name) for name in ("A", "num", "to_tf"))
-    ):
+    if not (libraries & {"control", "scipy"} and any(hasattr(system, name) for name in ("A", "num", "gain"))):
         raise LoopfoldError(
-            f"a {type(system).__name__} is not a linear system. Give one from python-control or scipy.signal."
+            f"a {type(system).__name__} is not a linear system with a model. Give a transfer function or a "
+            "state space from python-control or scipy.signal."
         )
     keys: dict[str, Any] = {"domain": "z" if system.dt else "s"}
     if system.dt and system.dt is not True:

@@ -1,5 +1,6 @@
 """The arguments that the commands on diagrams share."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -38,6 +39,10 @@ def number(name: str, text: str) -> float:
     from loopfold.program._expression import parse
 
     with located(f"--set {name}"):
+        if re.fullmatch(r"[-+.\d\s]+(,[-+.\d\s]+)+", text):
+            raise LoopfoldError(
+                f'"{text}" is not one number. Write decimals with a point; `loopfold sweep` takes several.'
+            )
         expression = parse(text)
         if expression.names - {"pi"}:
             raise LoopfoldError(f'"{text}" is not a number. Give one, such as 0.5 or 1/3.')

@@ -53,8 +53,7 @@ def measure(planned: Schedule, given: Mapping[str, Any] | None) -> Measurement:
     errors = np.abs(single - double).max(axis=0) / _ranges(double)
     if not errors.any():
         return Measurement(0.0, f"single precision equals double over {trial}")
-    flat = planned.flat
-    worst = columns({name: flat.width(taps) for name, taps in flat.outputs.items()})[errors.argmax()]
+    worst = columns(planned.flat.output_widths)[errors.argmax()]
     return Measurement(
         float(errors.max()),
         f'single precision differs from double by up to {errors.max():.2g} of the range of "{worst}", '

@@ -59,6 +59,10 @@ class Flat:
             if isinstance(placed.block, Input) and not placed.ports
         }
 
+    @property
+    def output_widths(self) -> dict[str, int]:
+        return {name: self.width(taps) for name, taps in self.outputs.items()}
+
     def width(self, taps: Iterable[Tap]) -> int:
         return stacked_width(taps, self.widths)
 

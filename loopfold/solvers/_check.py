@@ -49,10 +49,6 @@ def check(diagram: Diagram, *, parameters: Mapping[str, float] | None = None) ->
         f"{loop.name}, " + ("nonlinear, solved in each step" if loop.search else "linear, solved exactly")
         for loop in planned.loops
     )
-    untraced = (
-        f'block "{path}" cannot be traced ({reason}), so the diagram runs on the slower Python back end.'
-        for path, reason in planned.untraced.items()
-    )
     return Check(
         order=tuple(reversed(dict.fromkeys(reversed(computed)))),
         states=sum(map(len, planned.states.values())),
@@ -62,7 +58,7 @@ def check(diagram: Diagram, *, parameters: Mapping[str, float] | None = None) ->
             for path, placed in flat.blocks.items()
             if isinstance(placed.block, DataBlock)
         },
-        warnings=(*planned.warnings(), *untraced),
+        warnings=(*planned.warnings(), *planned.slowdowns()),
     )
 
 

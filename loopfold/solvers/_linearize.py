@@ -115,7 +115,7 @@ def differentiate(
         probed = closed.tapped(tap for name in inputs for tap in flat.find(name))
         measured = [tap for name in outputs for tap in flat.find(name)]
         states = tuple(path for path, slots in closed.states.items() for _ in slots)
-        _require_modest(len(states), cycle)
+        _require_within_limits(len(states), cycle)
         first = steps_in(time, flat.dt, "time") // cycle * cycle
 
     opened = schedule(flat, probes=[Probe(wire.data, cut) for wire in probed], rings=False)
@@ -224,7 +224,7 @@ def _run_to(planned: Schedule, k: int) -> Machine:
     return machine
 
 
-def _require_modest(order: int, cycle: int) -> None:
+def _require_within_limits(order: int, cycle: int) -> None:
     if order > _MOST_STATES:
         raise LoopfoldError(
             f"it has {order:,} states, delays included, and at most {_MOST_STATES:,} can be linearised. "

@@ -79,9 +79,11 @@ def _choose(backend: Backend, schedule: Schedule) -> Literal["native", "python"]
         )
     if backend == "python":
         return "python"
-    for path, reason in schedule.untraced.items():
-        obstacle = f'block "{path}" cannot be traced ({reason})'
-        if backend == "native":
-            raise LoopfoldError(f'{obstacle}, so it cannot run natively. Use the back end "auto".')
-        warn(f"{obstacle}, so the diagram runs on the slower Python back end.")
+    if backend == "native" and schedule.untraced:
+        path, reason = next(iter(schedule.untraced.items()))
+        raise LoopfoldError(
+            f'block "{path}" cannot be traced ({reason}), so it cannot run natively. Use the back end "auto".'
+        )
+    for slowdown in schedule.slowdowns():
+        warn(slowdown)
     return "python" if schedule.untraced else "native"

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from itertools import accumulate
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic_core import to_json
@@ -21,8 +21,17 @@ if TYPE_CHECKING:
 _CSV_VALUES_AT_ONCE = 200_000
 
 
-class _NotRecorded(LoopfoldError, KeyError):
+class NotRecorded(LoopfoldError, KeyError):
     __str__ = LoopfoldError.__str__
+
+
+def data_frame(values: Any, **labels: Any) -> pandas.DataFrame:
+    """A copy of `values`. pandas is optional, and slow to import."""
+    try:
+        import pandas
+    except ImportError:
+        raise LoopfoldError("to_pandas needs pandas. Install it with: pip install pandas") from None
+    return pandas.DataFrame(values, copy=True, **labels)
 
 
 class Result(Mapping[str, Array]):
@@ -51,9 +60,7 @@ class Result(Mapping[str, Array]):
         vector, element = split_element(str(name))
         if element is not None and element < self._widths.get(vector, 0):
             return self._table[:, self._starts[vector] + element]
-        raise _NotRecorded(
-            f'"{name}" is not among the recorded "outputs". {suggestion(vector, self._widths)}'
-        )
+        raise NotRecorded(f'"{name}" is not among the recorded "outputs". {suggestion(vector, self._widths)}')
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._widths)
@@ -78,12 +85,7 @@ class Result(Mapping[str, Array]):
 
     def to_pandas(self) -> pandas.DataFrame:
         """A column for each element of each signal, indexed by `t`."""
-        try:
-            import pandas
-        except ImportError:
-            raise LoopfoldError("to_pandas needs pandas. Install it with: pip install pandas") from None
-        index = pandas.Index(self.t, name="t")
-        return pandas.DataFrame(self._table, index=index, columns=self._columns, copy=True)
+        return data_frame(self._table, index=self.t, columns=self._columns).rename_axis("t")
 
     def to_csv(self, path: StrPath) -> None:
         """Write `t` and the signals, as floats that read back exactly."""

@@ -15,10 +15,10 @@ from loopfold.blocks._state import Keeper
 from loopfold.blocks._tracing import trace
 from loopfold.graph._flat import Flat, Placed
 from loopfold.program._program import Memory, Store
-from loopfold.program._scalar import Scalar, constant, in_order, is_wire
+from loopfold.program._scalar import Scalar, in_order, is_wire
 from loopfold.program._signal import Signal, scalars
 from loopfold.solvers._machine import Machine
-from loopfold.solvers._schedule import schedule
+from loopfold.solvers._schedule import is_due, schedule
 
 
 class _Equations(NamedTuple):
@@ -77,10 +77,9 @@ class Retunable:
         memory = Memory()
         memory.size = first = planned.states[path].start
         inputs = {port: Signal(planned.tapped(taps)) for port, taps in placed.ports.items()}
-        due = constant(1) if placed.every == 1 else Scalar("due", (), placed.every)
         with located(flat.label), located(placed):
             clock = Clock(path, placed.period, placed.every, seed)
-            output = trace(placed.block, inputs, clock, Keeper(memory, path, due)).output
+            output = trace(placed.block, inputs, clock, Keeper(memory, path, is_due(placed))).output
         old, new = self._equations[path], _split(scalars(output), memory.stores)
         if new.structure != old.structure:
             return False

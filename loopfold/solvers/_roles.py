@@ -59,7 +59,7 @@ def measurement(flat: Flat) -> list[str]:
     if not _plants(flat) and len(flat.outputs) < len(flat.blocks):
         return candidates[-1:]
     depths = {path: 0 for path, placed in flat.blocks.items() if not placed.ports}
-    first = sorted(depths, key=lambda path: _oddness_as_set_point(flat, path))[:1]
+    first = sorted(depths, key=lambda path: _rank_as_set_point(flat, path))[:1]
     depths |= {path: depth for depth, layer in enumerate(nx.bfs_layers(flow, first)) for path in layer}
     return sorted(candidates, key=lambda name: depths.get(flat.find(name)[0].path, 0))[-1:]
 
@@ -69,7 +69,7 @@ def excitation(flat: Flat, measured: Sequence[str]) -> list[str]:
     flow = signal_flow(flat)
     upstream = {path for tap in stacked(flat, measured) for path in nx.ancestors(flow, tap.path)}
     sources = [path for path in sorted(upstream) if path == "r" or not flat.blocks[path].ports]
-    return sorted(sources, key=lambda path: _oddness_as_set_point(flat, path))[:1]
+    return sorted(sources, key=lambda path: _rank_as_set_point(flat, path))[:1]
 
 
 def set_point(flat: Flat, measured: Sequence[str]) -> list[str]:
@@ -124,7 +124,8 @@ def _plants(flat: Flat) -> list[str]:
     return [path for path, placed in flat.blocks.items() if isinstance(placed.block, Plant)]
 
 
-def _oddness_as_set_point(flat: Flat, path: str) -> tuple[bool, bool, bool, float]:
+def _rank_as_set_point(flat: Flat, path: str) -> tuple[bool, bool, bool, float]:
+    """The likeliest sorts first: r, then the earliest step or port, and noise last."""
     block = flat.blocks[path].block
     start = min(np.ravel(block.time)) if isinstance(block, Step) else 0.0
     return path != "r", isinstance(block, Noise), not isinstance(block, Step | Input), start

@@ -53,6 +53,13 @@ class Schedule:
     def tapped(self, taps: Iterable[Tap]) -> list[Scalar]:
         return _tapped(self.wires, taps)
 
+    def slowdowns(self) -> list[str]:
+        """A warning for each block that keeps the diagram from running natively."""
+        return [
+            f'block "{path}" cannot be traced ({reason}), so the diagram runs on the slower Python back end.'
+            for path, reason in self.untraced.items()
+        ]
+
     def warnings(self) -> list[str]:
         """Every doubt about the blocks and the data that they rest on, once."""
         doubts: list[str] = []
@@ -102,10 +109,9 @@ class _Scheduler:
         inputs = {port: Signal(_tapped(self._wires, taps)) for port, taps in placed.ports.items()}
         if path in self._fed:
             inputs = {"in": self._fed[path]}
-        due = constant(1) if placed.every == 1 else Scalar("due", (), placed.every)
         first_slot = memory.size
-        clock = Clock(path, placed.period, placed.every, seed)
-        output, obstacle = trace(placed.block, inputs, clock, Keeper(memory, path, due, rings))
+        keeper = Keeper(memory, path, is_due(placed), rings)
+        output, obstacle = trace(placed.block, inputs, Clock(path, placed.period, placed.every, seed), keeper)
         if len(output) != len(wires):
             raise LoopfoldError(
                 f"its output has width {len(output)}, but {len(wires)} was inferred. Check its inputs."
@@ -114,7 +120,9 @@ class _Scheduler:
         if placed.every > 1:
             previous = memory.states(np.zeros(len(wires)))
             memory.store(path, previous, wires)
-            self._held.update((wire, (due, state)) for wire, state in zip(wires, previous, strict=True))
+            self._held.update(
+                (wire, (keeper.due, state)) for wire, state in zip(wires, previous, strict=True)
+            )
         self._states[path] = range(first_slot, memory.size)
         if obstacle is not None:
             self._untraced[path] = obstacle
@@ -154,6 +162,11 @@ class _Scheduler:
     def _input(self) -> Scalar:
         self._inputs.append(Scalar("input", (), len(self._inputs)))
         return self._inputs[-1]
+
+
+def is_due(placed: Placed) -> Scalar:
+    """1 in the steps in which the block runs."""
+    return constant(1) if placed.every == 1 else Scalar("due", (), placed.every)
 
 
 def _tapped(wires: Mapping[str, Sequence[Scalar]], taps: Iterable[Tap]) -> list[Scalar]:

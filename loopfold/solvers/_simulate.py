@@ -74,7 +74,7 @@ class Run:
             self.samples = samples_in(flat, duration, self._feed.lengths)
             self._machine = Machine(planned, backend, self.samples)
         self._flat = flat
-        self._widths = {name: flat.width(taps) for name, taps in flat.outputs.items()}
+        self._widths = flat.output_widths
         self._columns = sum(self._widths.values())
         for doubt in planned.warnings():
             warn(doubt)

@@ -119,7 +119,7 @@ class Stepper:
         self._scalar_inputs = [(place.start, name) for name, place in places if flat.widths[name] == 1]
         self._vector_inputs = [(place, name) for name, place in places if flat.widths[name] > 1]
 
-        widths = {name: flat.width(taps) for name, taps in flat.outputs.items()}
+        widths = flat.output_widths
         self._taken: Any = outputs[0].data
         self._outputs = [
             (name, place if widths[name] > 1 else place.start, widths[name] > 1)

@@ -108,11 +108,7 @@ def _doubts(job: Job, planned: Cases) -> list[str]:
     trial = _trial(job, planned)
     if trial is None:
         return []
-    doubts = trial.warnings()
-    for path, reason in trial.untraced.items():
-        doubts.append(
-            f'block "{path}" cannot be traced ({reason}), so the runs use the slower Python back end.'
-        )
+    doubts = [*trial.warnings(), *trial.slowdowns()]
     random = trial.untraced or any(scalar.op == "random" for scalar in trial.program.scalars)
     if planned.seeds is not None and not random:
         doubts.append(

@@ -21,7 +21,7 @@ from loopfold.solvers._result import Result
 from loopfold.solvers._retuning import Retunable
 from loopfold.solvers._simulate import samples_in, spans
 from loopfold.solvers._sweep_cases import Cases
-from loopfold.solvers._sweep_scores import Judged, elements, scores
+from loopfold.solvers._sweep_scores import Judged, rows, scores
 
 OK, DIVERGED, REFUSED = "ok", "diverged", "refused"
 
@@ -44,14 +44,14 @@ class Job:
 
     def __call__(self, cases: Cases) -> Outcomes:
         outcomes = Outcomes(np.full((len(cases), sum(self.widths.values())), np.nan), {})
-        rig, settings = None, None
+        compiled, settings = None, None
         for run, (parameters, seed) in enumerate(cases):
             try:
                 if parameters != settings:
                     (flat, samples), settings = self.prepared(parameters), parameters
-                if rig is None or not rig.restart(flat, seed):
-                    rig = Retunable(flat, seed, samples)
-                outcomes.scores[run] = self._scored(rig.machine, flat, samples)
+                if compiled is None or not compiled.restart(flat, seed):
+                    compiled = Retunable(flat, seed, samples)
+                outcomes.scores[run] = self._scored(compiled.machine, flat, samples)
             except LoopfoldError as error:
                 status = DIVERGED if isinstance(error, RunError) else REFUSED
                 outcomes.failures[run] = status, str(error).removeprefix(f"{self.diagram._flat.label}: ")
@@ -68,7 +68,7 @@ class Job:
             if self.judged.widths(flat) != self.widths or flat.inputs != self.diagram._flat.inputs:
                 raise LoopfoldError("these values change the width of an Input or a judged signal.")
             flat, samples = self.judged.recording(flat), samples_in(flat, self.duration, self.feed.lengths)
-            values = samples * sum(map(flat.width, flat.outputs.values()))
+            values = samples * sum(flat.output_widths.values())
             if values > _limits.VALUES_IN_MEMORY:
                 raise LoopfoldError(
                     f"a run would record {values:,} values, and the limit is "
@@ -77,12 +77,12 @@ class Job:
         return flat, samples
 
     def _scored(self, machine: Machine, flat: Flat, samples: int) -> Array:
-        widths = {role: flat.width(taps) for role, taps in flat.outputs.items()}
+        widths = flat.output_widths
         table = np.empty((samples, sum(widths.values())))
         for first, count in spans(machine, samples):
             machine.advance(self.feed.rows(first, count), table[first : first + count])
         result = Result(table, widths, flat.dt, machine.backend)
-        require_bounded(flat, np.vstack([elements(result, "signal"), elements(result, "control")]))
+        require_bounded(flat, np.vstack([rows(result, "signal"), rows(result, "control")]))
         return scores(flat, result)
 
     def __reduce__(self) -> tuple[Callable[[bytes], "Job"], tuple[bytes]]:

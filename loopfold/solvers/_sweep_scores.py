@@ -70,14 +70,14 @@ class Judged:
 
 def scores(flat: Flat, result: Result) -> Array:
     """Of a run of `flat`, which is a `Judged.recording`."""
-    y, r, u, events = (elements(result, role) for role in result)
+    y, r, u, events = (rows(result, role) for role in result)
     jumps = np.concatenate([np.empty(0, np.intp), *map(_jumps, _owners(flat, "events"), events)])
     if len(r):
         r = np.broadcast_to(r, y.shape)
         rates = np.broadcast_to([owner.every for owner in _owners(flat, "reference")], len(y))
-        steps = [_following(result.t, *each, jumps) for each in zip(y, r, rates, strict=True)]
+        steps = [_step_to_reference(result.t, *each, jumps) for each in zip(y, r, rates, strict=True)]
     else:
-        steps = [_moving(result.t, each, jumps) for each in y]
+        steps = [_step_to_rest(result.t, each, jumps) for each in y]
     with np.errstate(over="ignore"):
         error = np.abs(y - r if len(r) else y)
         integrals = [np.sum(each, axis=1) * result.dt for each in (error, error**2)]
@@ -91,7 +91,7 @@ def scores(flat: Flat, result: Result) -> Array:
     )
 
 
-def elements(result: Result, role: str) -> Array:
+def rows(result: Result, role: str) -> Array:
     """A row for each element, which is the layout that NumPy reduces quickly."""
     return np.ascontiguousarray(np.atleast_2d(result[role].T))
 
@@ -116,7 +116,7 @@ def _changes(values: Array) -> NDArray[np.intp]:
     return np.flatnonzero(values[1:] != values[:-1]) + 1
 
 
-def _following(t: Array, y: Array, r: Array, every: int, jumps: NDArray[np.intp]) -> StepMetrics:
+def _step_to_reference(t: Array, y: Array, r: Array, every: int, jumps: NDArray[np.intp]) -> StepMetrics:
     """The response to the first change of `r`, or to `r` itself if it never changes. `every` is its rate."""
     changes = _changes(r)[:2]
     start = int(changes[0]) if len(changes) else 0
@@ -128,7 +128,7 @@ def _following(t: Array, y: Array, r: Array, every: int, jumps: NDArray[np.intp]
     return replace(step, settling_time=math.inf) if swings else step
 
 
-def _moving(t: Array, y: Array, jumps: NDArray[np.intp]) -> StepMetrics:
+def _step_to_rest(t: Array, y: Array, jumps: NDArray[np.intp]) -> StepMetrics:
     """The first move of `y`, to wherever it comes to rest."""
     moves = np.flatnonzero(y != y[0])
     start = int(jumps[jumps <= moves[0]].max(initial=0)) if len(moves) else 0

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from loopfold._errors import LoopfoldError, counted, suggestion
+from loopfold._errors import counted, suggestion
 from loopfold._files import StrPath, replacing
 from loopfold.graph._flat import columns
-from loopfold.solvers._result import _NotRecorded
+from loopfold.solvers._result import NotRecorded, data_frame
 from loopfold.solvers._sweep_cases import Cases
 from loopfold.solvers._sweep_job import OK, Outcomes
 from loopfold.solvers._sweep_scores import Judged
@@ -49,7 +49,7 @@ class Sweep(Mapping[str, NDArray[Any]]):
 
     def __getitem__(self, name: str) -> NDArray[Any]:
         if name not in self._columns:
-            raise _NotRecorded(f'the sweep has no column "{name}". {suggestion(str(name), self._columns)}')
+            raise NotRecorded(f'the sweep has no column "{name}". {suggestion(str(name), self._columns)}')
         return self._columns[name]
 
     def __iter__(self) -> Iterator[str]:
@@ -82,11 +82,7 @@ class Sweep(Mapping[str, NDArray[Any]]):
         save_sweep_plot(self, path, title)
 
     def to_pandas(self) -> pandas.DataFrame:
-        try:
-            import pandas
-        except ImportError:
-            raise LoopfoldError("to_pandas needs pandas. Install it with: pip install pandas") from None
-        return pandas.DataFrame(self._columns, copy=True)
+        return data_frame(self._columns)
 
     def to_csv(self, path: StrPath) -> None:
         """Write the table, with floats that read back exactly."""

@@ -143,3 +143,5 @@ def test_a_transfer_matrix_converts():
         TransferFunction.from_system("u", matrix)
     with pytest.raises(lf.LoopfoldError, match="not a linear system"):
         Plant.from_system("u", ([1], [1, 1]))
+    with pytest.raises(lf.LoopfoldError, match="not a linear system"):
+        Plant.from_system("u", control.frd([1, 2], [1, 2]))

@@ -61,6 +61,7 @@ def test_standard_output_holds_the_csv_alone(cli, folder):
         (["run", "cbc.json", "--set", "tua=1"], 2, 'Did you mean "tau"'),
         (["run", "cbc.json", "--set", "tau"], 2, "NAME=VALUE"),
         (["run", "cbc.json", "--set", "tau=nan"], 2, "not a number"),
+        (["run", "cbc.json", "--set", "tau=0,5"], 2, "with a point"),
         (["run", "cbc.json", "--set", "tau=0.001"], 2, "unstable"),
         (["run", "cbc.json", "--duration", "inf"], 2, "finite"),
         (["run", "cbc.json", "--backend", "gpu"], 2, "native"),
