@@ -19,7 +19,7 @@ from loopfold.program._expression import Expression, parse
 from loopfold.program._scalar import Scalar
 from loopfold.program._signal import Operand, Signal, as_signal, scalars, widened
 
-_MOST_STATES_CHECKED = 200
+_MOST_STATES_CHECKED = 50
 
 
 @dataclass(frozen=True)
@@ -75,8 +75,8 @@ class ODE(Written):
 
     `states` gives each state's initial value, and `derivatives` its rate of change. These and `output` are
     expressions of the states, the inputs, the parameters and `t`. A sample is `substeps` steps of the
-    classical Runge–Kutta method: keep dt/substeps well below the plant's shortest time constant. A
-    warning says so if it is too long at the initial state.
+    classical Runge–Kutta method: keep dt/substeps well below the plant's shortest time constant. With
+    up to 50 states, a warning says if it is too long at the initial state.
     """
 
     states: Annotated[dict[str, Numbers], Field(min_length=1)]
