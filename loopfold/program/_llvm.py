@@ -5,6 +5,8 @@ parameters finds its machine code already made. A long program is cut into parts
 the stack frame both grow faster than a function does.
 """
 
+from collections import deque
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +21,8 @@ from loopfold.program._scalar import Scalar
 INTRINSICS = frozenset({"sqrt", "fabs", "floor", "ceil"})
 _PREDICATES = {"lt": "olt", "le": "ole", "eq": "oeq", "ne": "une"}
 _LINES_IN_PART = 500
+_PRODUCTS = 4
+"""Checks take turns among this many products, so that none waits for the one before."""
 
 
 class Assembly(NamedTuple):
@@ -72,7 +76,7 @@ class _Printer:
         self._results: dict[Scalar, tuple[Scalar, ...]] = {}
         self._aliases: dict[Scalar, Scalar] = {}
         self._bits: dict[str, str] = {}
-        self._failure = "false"
+        self._products: deque[str] = deque()
 
     def emit(self, *lines: str) -> None:
         self.parts[-1].extend(lines)
@@ -105,17 +109,17 @@ class _Printer:
             self._define(scalar, self._operation(scalar))
 
     def check(self, scalar: Scalar) -> None:
-        value = self.value(scalar)
-        zero_if_finite = self.let(f"fsub double {value}, {value}")
-        bad = self.let(f"fcmp uno double {zero_if_finite}, 0.0")
-        self._failure = self.let(f"or i1 {self._failure}, {bad}")
+        """Zero times a value is NaN unless the value is finite, and a product that is NaN stays so."""
+        zero = self._products.popleft() if len(self._products) == _PRODUCTS else "0.0"
+        self._products.append(self.let(f"fmul double {zero}, {self.value(scalar)}"))
 
     def guard(self) -> None:
         """Leave the step if a check has failed."""
-        if self._failure != "false":
-            label = self._fresh()
-            self.emit(f"br i1 {self._failure}, label %failed, label {label}", f"{label[1:]}:")
-            self._failure = "false"
+        if self._products:
+            total = reduce(lambda left, right: self.let(f"fadd double {left}, {right}"), self._products)
+            failure, label = self.let(f"fcmp uno double {total}, 0.0"), self._fresh()
+            self.emit(f"br i1 {failure}, label %failed, label {label}", f"{label[1:]}:")
+            self._products.clear()
 
     def cut_if_long(self) -> None:
         if len(self.parts[-1]) > _LINES_IN_PART:

@@ -173,12 +173,13 @@ def where(condition: Operand, then: Operand, otherwise: Operand) -> Signal:
     return elementwise("select", condition, then, otherwise)
 
 
-def minimum(first: Operand, *others: Operand) -> Signal:
-    return reduce(lambda least, other: where(least > other, other, least), others, as_signal(first))
+def minimum(*operands: Operand) -> Signal:
+    """A bound is made a signal once, so that LLVM sees one value compared and chosen: one instruction."""
+    return reduce(lambda least, other: where(least > other, other, least), map(as_signal, operands))
 
 
-def maximum(first: Operand, *others: Operand) -> Signal:
-    return reduce(lambda most, other: where(most < other, other, most), others, as_signal(first))
+def maximum(*operands: Operand) -> Signal:
+    return reduce(lambda most, other: where(most < other, other, most), map(as_signal, operands))
 
 
 def clip(value: Operand, lower: Operand | None, upper: Operand | None) -> Signal:
