@@ -21,9 +21,11 @@ from loopfold.program._native import machine_code
 
 EXAMPLE = str(Path(__file__).parents[1] / "diagrams" / "ibc_cbc.json")
 LOOPFOLD = [sys.executable, "-m", "loopfold"]
+# A child's peak starts at its parent's size, so each run is started from a small process in between.
 PEAK_MEMORY = (
-    "import resource, sys; from loopfold.cli._main import main; main(sys.argv[1:]);"
-    "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == 'darwin' else 1e3))"
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True);"
+    "peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss;"
+    "print(peak / (1e6 if sys.platform == 'darwin' else 1e3))"
 )
 
 
@@ -90,7 +92,8 @@ def long(folder: Path) -> None:
     for title, options in ("summarised", []), ("written to a file", ["-o", str(folder / "long.csv")]):
         peaks = []
         for steps in 10**6, 10**8:
-            started, arguments = time.perf_counter(), ["run", str(path), "--duration", str(steps / 100)]
+            started = time.perf_counter()
+            arguments = [*LOOPFOLD, "run", str(path), f"--duration={steps / 100}"]
             peaks.append(
                 float(process(sys.executable, "-c", PEAK_MEMORY, *arguments, *options)().split()[-1])
             )
