@@ -24,7 +24,7 @@ from loopfold.behavior._system import LinearSystem
 from loopfold.behavior._trajectory import Data
 from loopfold.logs._log import Log
 from loopfold.logs._names import Column, Columns
-from loopfold.logs._source import as_log
+from loopfold.logs._source import as_fitted, as_log
 
 _LAGS_SHOWN = 8
 """A step response runs for this many of its slowest time constant, unless the log is far shorter."""
@@ -124,7 +124,8 @@ def inspect(
     """
     read = as_log(log, inputs, outputs, time, dt)
     with located(log if isinstance(log, str | os.PathLike) else None):
-        return Inspection(read, identify(read.experiments, order=order, delay=delay))
+        behavior = identify(read.experiments, order=order, delay=delay)
+    return Inspection(as_fitted(read, behavior), behavior)
 
 
 def _step_response(system: LinearSystem, samples: int) -> Array:

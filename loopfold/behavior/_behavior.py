@@ -49,6 +49,8 @@ class Behavior:
 
     _fitted_inverse: LinearSystem | None = field(default=None, repr=False)
     """The paper fits its inverse predictor apart from the forward one, and so does the method "hankel"."""
+    _mended: tuple[Trajectory, ...] = field(default=(), repr=False)
+    """The record that was fitted, if spikes in it were replaced."""
 
     def __post_init__(self) -> None:
         # Every block that reads one record is handed the same behaviour.

@@ -1,6 +1,7 @@
 """The one door from a record to its behaviour."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 from loopfold._errors import LoopfoldError, suggestion
@@ -10,6 +11,7 @@ from loopfold.behavior._exact._explain import explain
 from loopfold.behavior._exact._richness import require_rich_for, too_poor
 from loopfold.behavior._hankel import ranks, whole_number
 from loopfold.behavior._memory import Experiments, remembered
+from loopfold.behavior._spikes import despite_spikes
 from loopfold.behavior._trajectory import Data, as_experiments
 
 FEWEST_NOISY = 20
@@ -44,7 +46,8 @@ def identify(
     _require_choice("method", method, ("auto", "hankel", "subspace"))
     _require_choice("offset", offset, ("auto", "none"))
     _require_consistent(experiments, order, delay, past)
-    found = _identified(experiments, order, delay, past, method, offset == "auto")
+    stated = partial(_identified, order=order, delay=delay, past=past, method=method, offset=offset == "auto")
+    found = stated(experiments) if method == "hankel" else despite_spikes(experiments, stated)
     if all((each.y == each.y[0]).all() for each in experiments):
         return replace(found, warnings=(*found.warnings, STILL))
     return found

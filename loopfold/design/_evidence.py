@@ -13,6 +13,7 @@ from loopfold.behavior._identify import identify
 from loopfold.behavior._system import LinearSystem
 from loopfold.behavior._trajectory import Trajectory
 from loopfold.logs._log import Log
+from loopfold.logs._source import as_fitted
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,9 @@ class Evidence:
 
     @classmethod
     def of(cls, log: Log, dt: float) -> Self:
-        behavior, runs = identify(log.experiments), log.experiments
+        behavior = identify(log.experiments)
+        log = as_fitted(log, behavior)
+        runs = log.experiments
         measured = Trajectory(np.vstack([run.u for run in runs]), np.vstack([run.y for run in runs]))
         if behavior.exact:
             return cls(log, dt, behavior, measured, measured.y)
