@@ -5,12 +5,14 @@ import secrets
 import shutil
 import stat
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from loopfold._errors import LoopfoldError
 
 StrPath = str | os.PathLike[str]
+
+_NOT_CSV = (".xlsx", ".xls", ".ods", ".mat", ".npz", ".npy", ".parquet", ".json", ".png", ".svg", ".pdf")
 
 
 def read_bytes(path: StrPath, limit: int) -> bytes:
@@ -66,6 +68,13 @@ def replacing(path: StrPath) -> Iterator[Path]:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise LoopfoldError(f"{path}: the file cannot be written: {_reason(error)}.") from None
+
+
+def replacing_csv(path: StrPath) -> AbstractContextManager[Path]:
+    """`replacing`, unless the name promises another format."""
+    if (suffix := Path(path).suffix.lower()) in _NOT_CSV:
+        raise LoopfoldError(f"{path}: the table is written as CSV, not as {suffix}. End the name in .csv.")
+    return replacing(path)
 
 
 def write_files(contents: Mapping[Path, str | bytes]) -> None:

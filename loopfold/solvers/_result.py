@@ -12,7 +12,7 @@ from pydantic_core import to_json
 
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError, suggestion
-from loopfold._files import StrPath, replacing
+from loopfold._files import StrPath, replacing_csv
 from loopfold.graph._flat import columns, split_element
 
 if TYPE_CHECKING:
@@ -89,7 +89,7 @@ class Result(Mapping[str, Array]):
 
     def to_csv(self, path: StrPath) -> None:
         """Write `t` and the signals, as floats that read back exactly."""
-        with replacing(path) as draft, draft.open("wb") as file:
+        with replacing_csv(path) as draft, draft.open("wb") as file:
             file.writelines(self._csv())
 
     @property

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from loopfold._errors import counted, suggestion
-from loopfold._files import StrPath, replacing
+from loopfold._files import StrPath, replacing_csv
 from loopfold.graph._flat import columns
 from loopfold.solvers._result import NotRecorded, data_frame
 from loopfold.solvers._sweep_cases import Cases
@@ -86,7 +86,7 @@ class Sweep(Mapping[str, NDArray[Any]]):
 
     def to_csv(self, path: StrPath) -> None:
         """Write the table, with floats that read back exactly."""
-        with replacing(path) as draft, draft.open("wb") as file:
+        with replacing_csv(path) as draft, draft.open("wb") as file:
             file.writelines(self._csv())
 
     def _csv(self) -> Iterator[bytes]:

@@ -179,3 +179,15 @@ def test_the_schema_takes_what_loopfold_takes(cli, tmp_path):
     ]
     for entry in wrong:
         assert not validator.is_valid({"format": 1, "dt": 1, "blocks": {"y": entry}})
+
+
+@pytest.mark.parametrize("command", ["run", "sweep", "excite"])
+def test_a_table_is_not_written_under_the_name_of_another_format(cli, cases, tmp_path, command):
+    arguments = {
+        "run": [cases / "imc.json"],
+        "sweep": [cases / "imc.json", "--set", "tau=1,2"],
+        "excite": ["--settling-time", 10, "--dt", 1],
+    }
+    status, _, err = cli(command, *arguments[command], "-o", tmp_path / "table.XLSX")
+    assert (status, [*tmp_path.iterdir()]) == (2, [])
+    assert "End the name in .csv" in err

@@ -8,7 +8,7 @@ from typing import Annotated, BinaryIO
 import typer
 
 import loopfold as lf
-from loopfold._files import protect, replacing
+from loopfold._files import protect, replacing_csv
 from loopfold.cli._options import DiagramFile, Duration, Plot, Settings, parameters
 from loopfold.cli._progress import progress
 
@@ -44,7 +44,7 @@ def run(
     with ExitStack() as stack, progress(path.name) as report:
         table: BinaryIO | None = sys.stdout.buffer if output == "-" else None
         if output and output != "-":
-            table = stack.enter_context(stack.enter_context(replacing(output)).open("wb"))
+            table = stack.enter_context(stack.enter_context(replacing_csv(output)).open("wb"))
         for piece in pieces:
             outline.add(piece)
             if table:

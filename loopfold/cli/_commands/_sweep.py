@@ -10,7 +10,7 @@ import typer
 import loopfold as lf
 from loopfold import _limits
 from loopfold._errors import LoopfoldError, warn
-from loopfold._files import protect, replacing
+from loopfold._files import protect, replacing, replacing_csv
 from loopfold.cli._options import DiagramFile, Duration, Plot, assignments, number
 from loopfold.cli._progress import progress
 from loopfold.cli._signals import signal_option, signals
@@ -57,7 +57,7 @@ def sweep(
     grid = {name: _values(name, text) for name, text in assignments(settings).items()}
     with ExitStack() as stack, progress(path.name) as report:
         # The drafts are made first, so that a path that cannot be written does not cost the whole sweep.
-        table_draft = stack.enter_context(replacing(output)) if output and output != "-" else None
+        table_draft = stack.enter_context(replacing_csv(output)) if output and output != "-" else None
         plot_draft = stack.enter_context(replacing(plot)) if plot else None
         table = lf.sweep(
             diagram,
