@@ -2,7 +2,7 @@ import os
 from pathlib import Path
 from unittest.mock import patch
 
-# Test workers already use every core, and threaded BLAS would only fight them.
+# Test workers already use every core, and the threaded BLAS of the oracles would only fight them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest

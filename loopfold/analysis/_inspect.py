@@ -13,6 +13,7 @@ import numpy as np
 from loopfold._arrays import Array
 from loopfold._errors import located
 from loopfold._files import StrPath
+from loopfold._threads import single_threaded
 from loopfold.analysis import _verdict
 from loopfold.analysis._findings import Section, as_text
 from loopfold.behavior._behavior import Behavior
@@ -107,6 +108,7 @@ class Inspection:
         return _deviation(others, self._step[:samples]) if others else None
 
 
+@single_threaded()
 def inspect(
     log: StrPath | Log | Data,
     *,

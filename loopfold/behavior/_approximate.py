@@ -4,6 +4,7 @@ import numpy as np
 
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError, counted
+from loopfold._threads import single_threaded
 from loopfold.behavior._algebra import in_units, series
 from loopfold.behavior._outer import gramian_root, outer_inverse
 from loopfold.behavior._ringing import without_ringing
@@ -25,6 +26,7 @@ EVENING_SWEEPS = 30
 """Turns of scaling rows and then columns. Weights need not be exact, only free of units."""
 
 
+@single_threaded()
 def approximate_inverse(system: LinearSystem) -> LinearSystem:
     """A stable, causal inverse that does not ring, with exactly the inverse DC gain.
 

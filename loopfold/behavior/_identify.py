@@ -5,6 +5,7 @@ from functools import partial
 from typing import Literal
 
 from loopfold._errors import LoopfoldError, suggestion
+from loopfold._threads import single_threaded
 from loopfold.behavior import _pseudoinverse
 from loopfold.behavior._behavior import Behavior
 from loopfold.behavior._exact._explain import explain
@@ -22,6 +23,7 @@ STILL = "no output ever moves, so the gain is taken as 0. If there is dead time,
 exact_behavior = remembered(explain)
 
 
+@single_threaded()
 def identify(
     data: Data,
     *,

@@ -7,6 +7,7 @@ import numpy as np
 from loopfold import _limits
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError
+from loopfold._threads import single_threaded
 from loopfold.behavior._system import LinearSystem
 from loopfold.blocks._clock import in_samples
 
@@ -57,6 +58,7 @@ def _held(system: LinearSystem, period: float, fraction: float) -> LinearSystem:
     )
 
 
+@single_threaded()
 def _flow(system: LinearSystem, duration: float) -> tuple[Array, Array]:
     """How the state after `duration` depends on the state before, and on a constant input."""
     from scipy.linalg import expm, matrix_balance

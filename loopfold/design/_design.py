@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from loopfold._errors import RunError, located, warn
 from loopfold._files import StrPath
+from loopfold._threads import single_threaded
 from loopfold.analysis._analyze import analyze
 from loopfold.behavior._algebra import series
 from loopfold.behavior._recording import Recording, record
@@ -35,6 +36,7 @@ USABLE = 1e-3
 """The error beyond which that record is of another plant."""
 
 
+@single_threaded()
 def design(
     log: StrPath | Log | Data,
     *,

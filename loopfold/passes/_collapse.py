@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from numbers import Real
 
 from loopfold._errors import LoopfoldError, listing, located, suggestion, warn
+from loopfold._threads import single_threaded
 from loopfold.behavior._recording import mismatch
 from loopfold.blocks._plant import Plant
 from loopfold.graph._diagram import Diagram, flatten
@@ -26,6 +27,7 @@ _DEFAULT = (Unify, Series, Parallel, Feedback, General)
 _TITLE = "Collapsed from: "
 
 
+@single_threaded()
 def collapse(
     diagram: Diagram,
     *,
