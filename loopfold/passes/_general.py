@@ -14,6 +14,7 @@ from loopfold.passes._patterns import parts
 class General(Pass):
     """Blocks that hang together, run as one system. Where a large group fails, smaller ones are tried.
 
+    A recorded signal parts two groups, unless it lies in a loop or the user has named the blocks.
     `collapse` takes a match that has no theorem only if it leaves fewer blocks.
     """
 
@@ -28,7 +29,7 @@ class General(Pass):
             *_connected(linear, [*unseen, *summed]),
             *_connected(linear, unseen),
             *nx.strongly_connected_components(graph.subgraph(linear)),
-            *_connected(linear, wired),
+            *_connected(linear, wired if graph.graph["_named"] else []),
         )
         for group in dict.fromkeys(tuple(sorted(group)) for group in groups):
             yield Match(group, "the fundamental lemma")

@@ -58,7 +58,7 @@ class Network:
             yield self._graph(every)
 
     def _graph(self, every: int) -> nx.DiGraph[str]:
-        graph: nx.DiGraph[str] = nx.DiGraph()
+        graph: nx.DiGraph[str] = nx.DiGraph(_named=self.named is not None)
         inputs = {
             path: [self.junctions.dissolved(tap) for tap in self.junctions.taps(path)]
             for path in self.flat.blocks

@@ -19,6 +19,28 @@ def test_a_recorded_signal_survives():
     assert noted(outcome, "recorded", '"b"')
 
 
+AROUND_A_PLANT = {
+    "d": block("Step", time=3),
+    "e": block("Sum", ["r", "-y"]),
+    "u": block("PID", "e", kp=0.2, ki=0.1),
+    "v": block("Sum", ["u", "d"]),
+    "pipe": block("Delay", "v", samples=3),
+    "plant": model("pipe", [0.5], [1, -0.5], "Plant"),
+    "n": block("Noise", std=0.1),
+    "w": block("Sum", ["plant", "n"]),
+    "y": lag("w", 0.3),
+}
+
+
+def test_a_controller_is_not_merged_with_what_lies_beyond_its_recorded_signals():
+    assert not folded(driven(AROUND_A_PLANT, ["u", "y"])).steps
+
+
+def test_named_blocks_are_merged_across_a_recorded_signal():
+    outcome = folded(driven(CHAIN, ["b", "y"]), blocks=list(CHAIN))
+    assert types(outcome.diagram).count("DataForward") == 1
+
+
 def test_without_outputs_every_signal_is_recorded():
     built = driven(CHAIN, None)
     outcome = folded(built)
