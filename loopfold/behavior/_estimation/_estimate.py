@@ -23,6 +23,7 @@ from loopfold.behavior._estimation._operating_point import operating_point
 from loopfold.behavior._estimation._problem import Problem
 from loopfold.behavior._estimation._realisation import Row, padded, realise
 from loopfold.behavior._estimation._record import Record, Units
+from loopfold.behavior._estimation._rival import rival
 from loopfold.behavior._estimation._search import Search
 from loopfold.behavior._estimation._selection import select
 from loopfold.behavior._estimation._simulation import percents, simulated
@@ -72,20 +73,23 @@ def estimate(
     fits = [each.fit for each in outputs]
     _refuse_a_noisy_constant(fits, units, order)
     system = _system(outputs, order, delay)
-    u, y = operating_point(record, [(each.fit, each.row) for each in outputs])
+    level = OperatingPoint(*operating_point(record, [(each.fit, each.row) for each in outputs]))
+    is_open = order is None and _settles(outputs)
+    joint = rival(record, fits, system, level, timed=delay is not None) if is_open else None
+    system, (u, y), alternatives = joint or (system, level, _alternatives(outputs))
     point = OperatingPoint(units.u_origin + units.u_scale * u, units.y_origin + units.y_scale * y)
     fitted = _percents(units.restore(system), experiments, point)
-    alternatives = _alternatives(outputs)
+    warnings = _warnings(outputs, fitted, system, alternatives, most_poles, fed_back, is_joint=bool(joint))
     return Behavior(
         system=units.restore(system),
         order=system.order,
-        delay=_delay(system, outputs) if delay is None else delay,
+        delay=_delay(system, () if joint else outputs) if delay is None else delay,
         past=system.order,
         method="subspace",
         exact=False,
         fit=float(np.mean(fitted)),
         operating_point=point,
-        warnings=tuple(_warnings(outputs, fitted, system, alternatives, most_poles, fed_back)),
+        warnings=tuple(warnings),
         alternatives=tuple(map(units.restore, alternatives)),
     )
 
@@ -160,8 +164,8 @@ def _settles(outputs: Sequence[_Output]) -> bool:
 
 
 def _delay(system: LinearSystem, outputs: Sequence[_Output]) -> int:
-    """That of the earliest path, unless merging has put lag in its place."""
-    latest = int(min(path.delay for each in outputs for path in each.fit.model.paths))
+    """That of the earliest path of any `outputs`, unless merging has put lag in its place."""
+    latest = int(min((path.delay for each in outputs for path in each.fit.model.paths), default=system.order))
     return int(np.argmax(np.append(markov(system, latest).any(axis=(1, 2)), True)))
 
 
@@ -184,10 +188,12 @@ def _warnings(
     alternatives: Sequence[LinearSystem],
     most_poles: int,
     fed_back: bool,
+    *,
+    is_joint: bool,
 ) -> Iterator[str]:
     names = [f"output {index + 1}" for index in range(len(outputs))] if len(outputs) > 1 else ["the output"]
     for each, name, percent in zip(outputs, names, fitted, strict=True):
-        yield from doubts.about_the_plant(each.row[0], each.fit, name)
+        yield from () if is_joint else doubts.about_the_plant(each.row[0], each.fit, name)
         yield from doubts.about_the_log(each.fit, name, percent)
     if fed_back:
         yield doubts.ABOUT_FEEDBACK

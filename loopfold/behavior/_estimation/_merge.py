@@ -12,6 +12,7 @@ from loopfold.behavior._estimation._criterion import parameters
 from loopfold.behavior._estimation._fit import Fit
 from loopfold.behavior._estimation._long import VIEW
 from loopfold.behavior._estimation._poles import Poles, Section, roots_of
+from loopfold.behavior._estimation._realisation import input_lines, path_delays
 from loopfold.behavior._estimation._record import Record, delayed
 from loopfold.behavior._estimation._regression import Span, descend, evidence, gram, price
 from loopfold.behavior._estimation._search import MOST_POLES
@@ -165,13 +166,9 @@ def _targets(system: LinearSystem, fits: Sequence[Fit], delay: int | None) -> It
     origin = record.u[..., :1] if record.is_step_test else record.u.mean(axis=2, keepdims=True)
     u = record.u - origin * record.offset
     record = replace(record, u=u, y=np.stack([system.response(each.T).T for each in u]), offset=False)
-    found = np.full((system.outputs, system.inputs), np.inf)
-    for output, fit in enumerate(fits):
-        for path in fit.model.paths:
-            found[output, path.input] = path.delay
-    own = tuple(max(int(first) - 1, 0) if first < np.inf else 0 for first in found.min(axis=0))
-    for lines in dict.fromkeys([own, (max((delay or 0) - 1, 0),) * system.inputs]):
-        yield _Target(record, fits, lines, found == 0)
+    onsets = path_delays([fit.model for fit in fits], system.inputs)
+    for lines in dict.fromkeys([input_lines(onsets), (max((delay or 0) - 1, 0),) * system.inputs]):
+        yield _Target(record, fits, lines, onsets == 0)
 
 
 def _seed(target: _Target, subspace: Subspace, order: int) -> _Modal:

@@ -47,6 +47,20 @@ def realise(rows: Sequence[Row], inputs: int) -> LinearSystem:
     return series(series(_tapped(lines), LinearSystem(np.eye(len(change)) + change, B, C, D)), delays(late))
 
 
+def path_delays(models: Sequence[Model], inputs: int) -> Array:
+    """The delay to each model's output from each input; infinite where there is no path."""
+    found = np.full((len(models), inputs), np.inf)
+    for output, model in enumerate(models):
+        for path in model.paths:
+            found[output, path.input] = path.delay
+    return found
+
+
+def input_lines(onsets: Array) -> tuple[int, ...]:
+    """The dead time that all of an input's paths share, less the sample that any lag takes."""
+    return tuple(max(int(first) - 1, 0) if first < np.inf else 0 for first in onsets.min(axis=0))
+
+
 def padded(system: LinearSystem, order: int) -> LinearSystem:
     """The same system with states added that stay at zero, up to `order`."""
     extra = (0, order - system.order)
