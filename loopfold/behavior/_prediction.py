@@ -16,7 +16,9 @@ def initial_state(system: LinearSystem, u: Array, y: Array) -> Array:
     head = HEAD + system.order
     free = observability(system.A, system.C, len(u[:head]))
     left = y[:head] - system.response(u[:head])
-    peaks = np.abs(free).max(axis=(0, 2), initial=0)
+    # Each output counts by its own size. By that of its free response, one that no state reaches would rule.
+    peaks = np.abs(np.vstack([y[:head], left])).max(axis=0, initial=0)
+    peaks = np.where(peaks > 0, peaks, np.abs(free).max(axis=(0, 2), initial=0))
     peaks[peaks == 0] = 1
     rows = (free / peaks[:, np.newaxis]).reshape(left.size, system.order)
     if not (np.isfinite(rows).all() and np.isfinite(left).all()):

@@ -81,3 +81,10 @@ def test_the_predictor_gives_the_innovations_back():
     model = Innovations(LinearSystem(0.9, 0.5, 1, 0.2), np.array([[0.7]]))
     u, e = np.random.default_rng(0).normal(size=(2, 50, 1))
     assert_allclose(model.errors(model.run(u, e)), e, atol=1e-12)
+
+
+def test_an_output_that_no_state_reaches_does_not_spoil_the_fit_of_the_others():
+    _, log = disturbed(coupled(2), 2)
+    alone = identify(Trajectory(log.u, log.y[:, 0]))
+    beside_a_counter = identify(Trajectory(log.u, np.column_stack([log.y[:, 0], np.arange(len(log))])))
+    assert 2 * beside_a_counter.fit == pytest.approx(alone.fit, abs=3)
