@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from loopfold._arrays import Array
 from loopfold._errors import counted
 from loopfold._files import StrPath, protect, write_files
 from loopfold.analysis._findings import Row, as_text
@@ -18,7 +19,7 @@ from loopfold.analysis._margins import Margins
 from loopfold.design._diagrams import CONTROLLER_FILE, beside_its_controller
 from loopfold.design._evidence import Evidence
 from loopfold.design._filter import Lags
-from loopfold.design._robustness import Responses
+from loopfold.design._robustness import OUTLIERS, Responses
 from loopfold.design._settings import Limits
 from loopfold.design._trial import Trial
 from loopfold.design._tuning import PEAK_SENSITIVITY
@@ -108,12 +109,14 @@ class Design:
             yield "overshoot", f"{step.overshoot:.1f}%{wrong_way}" + (f" in {name}" if steps[1:] else "")
         inputs = self._run["u"].reshape(len(self._run.t), -1).T
         for name, u, *limits in zip(log.input_names, inputs, *self._limits, strict=True):
-            peak = u[np.abs(u - u[0]).argmax()]
-            limited = " (its limit)" if peak in limits else ""
-            yield "peak input", f"{_level(peak, u)}{limited} in {name}, which starts at {_level(u[0], u)}"
+            yield "peak input", _excursion(name, u, limits)
         yield "noise gain", f"{self.noise_gain:.3g}"
         worst = _figure(max(self._responses.worst_peak(lags), margins.peak_sensitivity))
-        others = "" if behavior.exact else f", and up to {worst} on other plants that fit the log"
+        others = (
+            ""
+            if behavior.exact
+            else f", and up to {worst} on {1 - OUTLIERS:.0%} of the plants that fit the log"
+        )
         yield "peak sensitivity", f"{margins.peak_sensitivity:.3g}{others}"
         yield "gain margin", _figure(margins.gain_margin)
         yield "phase margin", _figure(margins.phase_margin, "°")
@@ -132,7 +135,15 @@ def _figure(value: float, unit: str = "") -> str:
     return f"{float(f'{value:.3g}'):.10g}{unit}" if math.isfinite(value) else "infinite"
 
 
-def _level(value: float, signal: np.ndarray[tuple[int], np.dtype[np.float64]]) -> str:
+def _excursion(name: str, u: Array, limits: list[float]) -> str:
+    """A move to the other side of the start is named too: a heater that starts at 0 cannot make it."""
+    peak, other = sorted((u.max(), u.min()), key=lambda value: -abs(value - u[0]))
+    limited = " (its limit)" if peak in limits else ""
+    also = f" and also goes to {_level(other, u)}" if abs(other - u[0]) > BAND * np.ptp(u) else ""
+    return f"{_level(peak, u)}{limited} in {name}, which starts at {_level(u[0], u)}{also}"
+
+
+def _level(value: float, signal: Array) -> str:
     """To three digits of the signal's range, however large its offset."""
     decimals = 2 - math.floor(math.log10(np.ptp(signal) or 1))
     return f"{round(value, decimals) + 0:.12g}"

@@ -49,3 +49,10 @@ def test_the_two_heaters_are_controlled_whatever_their_coupling(logs):
         loop = Loop.of(result.controller, grid([[path(0.6, 180, 20), cross], [cross, path(0.25, 160, 20)]]))
         assert loop.is_stable()
         assert loop.peak_sensitivity() < 2
+
+
+def test_the_verdict_names_a_move_that_a_heater_cannot_make(logs):
+    result = lf.design(logs / "tclab_mimo_data.txt", inputs="2,3", outputs="4,5", time=1)
+    least = lf.simulate(result.loop)["u"][:, 1].min()
+    assert least < -5
+    assert f"in Heater 2 (%), which starts at 0 and also goes to {least:.0f}" in str(result)
