@@ -51,11 +51,17 @@ def protect(sources: Iterable[StrPath], *targets: StrPath | None) -> None:
 
 @contextmanager
 def replacing(path: StrPath) -> Iterator[Path]:
-    """Yield a draft beside `path`, with its suffix, that takes its place if the block succeeds."""
+    """Yield a draft beside `path`, with its suffix, that takes its place if the block succeeds.
+
+    A pipe or a device such as /dev/null has no content to lose, and is written directly.
+    """
     try:
+        if Path(path).is_char_device() or Path(path).is_fifo():
+            yield Path(path)
+            return
         target = Path(path).resolve()
         if target.exists() and not target.is_file():
-            raise LoopfoldError(f"{path}: this is a folder or a device. Give the path of a file.")
+            raise LoopfoldError(f"{path}: this is a folder or a disk. Give the path of a file.")
         target.parent.mkdir(parents=True, exist_ok=True)
         draft = target.with_name(f".loopfold-{secrets.token_hex(6)}{Path(path).suffix}")
         try:

@@ -191,3 +191,10 @@ def test_a_table_is_not_written_under_the_name_of_another_format(cli, cases, tmp
     status, _, err = cli(command, *arguments[command], "-o", tmp_path / "table.XLSX")
     assert (status, [*tmp_path.iterdir()]) == (2, [])
     assert "End the name in .csv" in err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it needs /dev/null")
+def test_a_device_is_written_to_and_not_replaced(cli, folder):
+    (folder / "sink").symlink_to("/dev/null")
+    assert cli("run", "imc.json", "-o", "sink")[0] == 0
+    assert (folder / "sink").is_char_device()
