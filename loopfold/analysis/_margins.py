@@ -158,7 +158,9 @@ def _too_coarse(gains: Complex) -> NDArray[np.bool_]:
     stride, matters = strides(curve), np.abs(curve) > NIL
     clearance = np.minimum(np.abs(np.log(np.abs(curve))), np.abs(np.angle(-curve)))
     clearance[np.abs(curve) > _BOUNDLESS] = np.inf
-    grazes = (np.minimum(clearance[1:], clearance[:-1]) < stride**2) & (stride > _GRAZING_STRIDE)
+    # Where the curve turns back, its ends are close together, and only its neighbours show its pace.
+    pace = np.fmax.reduce([stride, np.append(stride[1:], 0), np.append(0, stride[:-1])])
+    grazes = (np.minimum(clearance[1:], clearance[:-1]) < pace**2) & (stride > _GRAZING_STRIDE)
     coarse: NDArray[np.bool_] = (matters[1:] | matters[:-1]) & ((stride > _STRIDE) | grazes)
     return coarse
 

@@ -3,7 +3,7 @@ import warnings
 import control
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import loopfold as lf
@@ -48,6 +48,7 @@ def test_at_slow_sampling_its_polynomial_method_agrees_too(seed):
 
 
 @settings(max_examples=25)
+@example(218028, 1e-4, 1, 2, 0.05, False)  # the gain dips to 0.9993, between two frequencies of the grid
 @given(
     seeds,
     st.sampled_from([0.2, 1e-2, 1e-4]),

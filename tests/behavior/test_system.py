@@ -1,7 +1,7 @@
 import control
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -38,6 +38,8 @@ def test_only_the_path_that_integrates_has_an_infinite_gain():
 
 
 @settings(max_examples=30)
+@example(3, 9, 1)
+@example(75, 9, 1)
 @given(SEEDS, st.integers(3, 9), st.integers(1, 4))
 def test_a_tapped_chain_of_fast_lags_is_recorded_at_its_own_order(seed, order, taps):
     """Its taps move late, as if by dead time, which must not leave states of its own."""

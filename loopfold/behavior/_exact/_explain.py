@@ -113,9 +113,10 @@ def _with_more_dead_time(found: Fit) -> tuple[Fit, bool] | None:
 
 
 def _with_no_dead_time(found: Fit) -> tuple[Fit, bool] | None:
-    """Lags in a row delay a signal too. With several channels, shift states for that can be hard to drop."""
+    """Lags in a row delay a signal too, and shift states for that can be hard to drop one by one."""
     record = found.shape.record
-    if not record.shifts or record.inputs + record.outputs == 2:
+    is_dead_time = record.inputs + record.outputs == 2 and record.shifts > 2 * found.order
+    if not record.shifts or is_dead_time:
         return None
     system, _, lag = assembled(found)
     if system.order == found.order or system.order > 3 * SHALLOW:
