@@ -1,4 +1,6 @@
+import importlib
 import os
+import pkgutil
 from pathlib import Path
 from unittest.mock import patch
 
@@ -8,10 +10,17 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 from hypothesis import HealthCheck, settings
 
+import loopfold
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+# Hypothesis also draws the numbers that it finds in imported source. Were modules imported on first use,
+# the examples would depend on which tests a worker had run before.
+for module in pkgutil.walk_packages(loopfold.__path__, "loopfold."):
+    importlib.import_module(module.name)
 
 
 @pytest.fixture(autouse=True)

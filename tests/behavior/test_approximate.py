@@ -31,8 +31,10 @@ def lag(gain, time, dead):
 
 def assert_inverts(plant, inverse):
     assert np.abs(inverse.poles()).max(initial=0) < 1
-    # The inverse's DC gain is what is left when terms as large as its feedthrough cancel.
-    round_off = 100 * np.finfo(float).eps * max(np.abs(plant.dc_gain() @ inverse.D).max(), 1e6)
+    # The inverse's DC gain is what is left when the large terms of its states and its feedthrough cancel.
+    states = np.linalg.solve(np.eye(inverse.order) - inverse.A, inverse.B)
+    terms = np.abs(plant.dc_gain()) @ (np.abs(inverse.C) @ np.abs(states) + np.abs(inverse.D))
+    round_off = 100 * np.finfo(float).eps * max(terms.max(), 1e6)
     np.testing.assert_allclose(plant.dc_gain() @ inverse.dc_gain(), np.eye(plant.inputs), atol=round_off)
 
 
