@@ -55,15 +55,19 @@ def start(folder: Path) -> None:
 
 
 def size(folder: Path) -> None:
-    def chain(count: int) -> Callable[[], object]:
-        lag = {"type": "TransferFunction", "den": [1, -0.5], "domain": "z"}
-        blocks = {f"g{n}": {**lag, "num": [0.5 + 1e-9 * n], "in": f"g{n - 1}"} for n in range(1, count)}
+    def chain(count: int, den: list[int]) -> Callable[[], object]:
+        lag = {"type": "TransferFunction", "den": den, "domain": "s"}
+        blocks = {f"g{n}": {**lag, "num": [1 + 1e-9 * n], "in": f"g{n - 1}"} for n in range(1, count)}
         keys = {"format": 1, "dt": 1, "blocks": {"g0": {"type": "Step"}, **blocks}, "outputs": [*blocks][-1:]}
         (path := folder / f"{count}.json").write_text(json.dumps(keys))
         return lambda: (machine_code.cache_clear(), lf.simulate(lf.load(path), 1000))
 
-    small, large = best(chain(1_000), chain(10_000))
-    print(f"10,000 blocks loaded, compiled and run 1,000 steps: {large:.2f} s, {large / small:.1f} × 1,000")
+    for den in [1, 1], [1, 3, 1]:
+        small, large = best(chain(1_000, den), chain(10_000, den))
+        print(
+            f"10,000 blocks of order {len(den) - 1} loaded, compiled and run 1,000 steps: {large:.2f} s, "
+            f"{large / small:.1f} × 1,000"
+        )
 
 
 def matrix(folder: Path) -> None:

@@ -1,5 +1,6 @@
-"""Identifying the paper's plant from logs at 20 dB, with offsets and no order given: accuracy, time, memory.
+"""Identifying plants from noisy logs with offsets, and no order given: accuracy, time and memory.
 
+The logs are of the paper's plant at 20 dB, except where the output says otherwise.
 Run it from the root: python -m benchmarks.identification
 """
 
@@ -12,7 +13,15 @@ from multiprocessing import get_context
 import numpy as np
 
 from loopfold.behavior import identify
-from tests.behavior.noisy_logs import PAPER, distance_from_imc, paper_log, paper_loop
+from tests.behavior.noisy_logs import (
+    PAPER,
+    coupled,
+    deviations_off,
+    distance_from_imc,
+    disturbed,
+    paper_log,
+    paper_loop,
+)
 
 DRAWS = 20
 BOUND = 0.02
@@ -33,6 +42,15 @@ def accuracy() -> None:
     print(f"The DC gain's RMS error is {np.sqrt(np.mean(np.square(ratios))):.2f} of its stated deviation.")
 
 
+def honesty() -> None:
+    logs = (disturbed(coupled(seed), seed) for seed in range(DRAWS))
+    off = [deviations_off(identify(log), plant.dc_gain()) for plant, log in logs]
+    print(
+        f"With a disturbance through a plant of 2 inputs and 3 outputs, the worst of its 6 DC gains is off "
+        f"by {np.median(off):.1f} stated deviations in the median draw, and by {max(off):.1f} in the worst."
+    )
+
+
 def cost(samples: int) -> str:
     log, start = paper_log(0, samples), time.process_time()
     found = identify(log)
@@ -48,6 +66,7 @@ def main() -> None:
         for row in pool.map(cost, LENGTHS):
             print(row, flush=True)
     accuracy()
+    honesty()
 
 
 if __name__ == "__main__":

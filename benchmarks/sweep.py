@@ -30,11 +30,13 @@ def command(*arguments: object) -> tuple[float, float]:
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        sweep = ["sweep", DIAGRAM, "--set", f"tau=0.05..2:{RUNS}", "-o", Path(folder, "sweep.csv")]
-        commands = {"one run": ["run", DIAGRAM], "sweep": sweep, "sweep on one core": [*sweep, "--cores", 1]}
+        commands: dict[str, list[object]] = {"one run": ["run", DIAGRAM]}
+        for runs in RUNS, 10 * RUNS:
+            sweep = ["sweep", DIAGRAM, "--set", f"tau=0.05..2:{runs}", "-o", Path(folder, "sweep.csv")]
+            commands |= {f"{runs:,} runs": sweep, f"{runs:,} on one core": [*sweep, "--cores", 1]}
         times = {name: command(*arguments) for name, arguments in commands.items()}
     for name, (wall, cpu) in times.items():
-        print(f"{name:18}{wall:6.2f} s, {cpu:5.2f} s of CPU, {wall / times['one run'][0]:4.1f} × one run")
+        print(f"{name:19}{wall:6.2f} s, {cpu:5.2f} s of CPU, {wall / times['one run'][0]:4.1f} × one run")
 
     diagram, taus = lf.load(DIAGRAM), np.linspace(0.05, 2, RUNS)
     lf.simulate(diagram)

@@ -58,24 +58,31 @@ def _held(system: LinearSystem, period: float, fraction: float) -> LinearSystem:
     )
 
 
-@single_threaded()
 def _flow(system: LinearSystem, duration: float) -> tuple[Array, Array]:
     """How the state after `duration` depends on the state before, and on a constant input."""
+    A, B = system.A * duration, system.B * duration
+    if not system.order or not np.isfinite(A).all():
+        return A, B
+    if system.order == 1:
+        return np.exp(A), B * (np.expm1(A) / A if A.item() else 1)
+    return _exponential(A, B)
+
+
+@single_threaded()
+def _exponential(A: Array, B: Array) -> tuple[Array, Array]:
+    """The upper rows of that of [[A, B], [0, 0]]."""
     from scipy.linalg import expm, matrix_balance
 
-    n, m = system.order, system.inputs
-    A, B = system.A * duration, system.B * duration
-    if not n or not np.isfinite(A).all():
-        return A, B
     # The coefficients of a polynomial span many decades, which the exponential alone does not survive.
     balanced, (state_units, _) = matrix_balance(A, permute=False, separate=True)
     B = B / state_units[:, np.newaxis]
     input_units = np.where(B.any(axis=0), abs(B).max(axis=0), 1)
-    joined = np.block([[balanced, B / input_units], [np.zeros((m, n + m))]])
+    n, joined = len(A), np.zeros((sum(B.shape),) * 2)
+    joined[:n, :n], joined[:n, n:] = balanced, B / input_units
     flow: Array = expm(joined)[:n] * state_units[:, np.newaxis]
     return flow[:, :n] / state_units, flow[:, n:] * input_units
 
 
 def _require_finite(system: LinearSystem, complaint: str) -> None:
-    if not all(np.isfinite(matrix).all() for matrix in (system.A, system.B, system.C, system.D)):
+    if not np.isfinite(np.concatenate([system.A, system.B, system.C, system.D], axis=None)).all():
         raise LoopfoldError(complaint)

@@ -14,16 +14,17 @@ _WRITTEN_OUT_ROW = 8
 
 def multiply(matrix: Array, vector: Sequence[Scalar]) -> list[Scalar]:
     """`matrix @ vector`, in which a zero entry creates no feedthrough."""
-    small = np.count_nonzero(matrix) <= _WRITTEN_OUT_ENTRIES
+    if matrix.size <= _WRITTEN_OUT_ENTRIES:
+        return [_written_out(row, vector) for row in matrix.tolist()]
+    sparse = np.count_nonzero(matrix) <= _WRITTEN_OUT_ENTRIES
     # Reading a state is never feedthrough, so rows over states may keep their zeros and share one operand.
     only_states = all(scalar.op == "state" for scalar in vector)
     operands: dict[bytes, tuple[Scalar, ...]] = {}
     products = []
     for row in matrix:
         columns = np.flatnonzero(row)
-        if small or len(columns) <= _WRITTEN_OUT_ROW:
-            spend(len(columns))
-            products.append(total(float(row[column]) * vector[column] for column in columns.tolist()))
+        if sparse or len(columns) <= _WRITTEN_OUT_ROW:
+            products.append(_written_out(row[columns].tolist(), [vector[at] for at in columns.tolist()]))
             continue
         if only_states:
             columns = np.arange(len(row))
@@ -33,3 +34,9 @@ def multiply(matrix: Array, vector: Sequence[Scalar]) -> list[Scalar]:
             operands[pattern] = tuple(vector[column] for column in columns.tolist())
         products.append(Scalar("dot", operands[pattern], row[columns]))
     return products
+
+
+def _written_out(weights: Sequence[float], vector: Sequence[Scalar]) -> Scalar:
+    terms = [weight * scalar for weight, scalar in zip(weights, vector, strict=True) if weight]
+    spend(len(terms))
+    return total(terms)

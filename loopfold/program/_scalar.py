@@ -131,7 +131,8 @@ def select(condition: Scalar, then: Scalar | float, otherwise: Scalar | float) -
 
 
 def total(terms: Iterable[Scalar]) -> Scalar:
-    return sum(terms, constant(0.0))
+    rest = iter(terms)
+    return sum(rest, next(rest, None) or constant(0.0))
 
 
 def is_wire(scalar: Scalar) -> bool:

@@ -4,10 +4,10 @@ import json
 from pathlib import Path
 
 import numpy as np
-from scipy import signal
+from scipy import linalg, signal
 
 import loopfold as lf
-from loopfold.behavior import Trajectory
+from loopfold.behavior import LinearSystem, Trajectory
 from tests.design.plants import sampled
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -41,6 +41,28 @@ def step_error(model, plant, samples=200):
     steps = [np.tile(row, (samples, 1)) for row in np.eye(plant.inputs)]
     found, true = (np.array([response(system, u) for u in steps]) for system in (model, plant))
     return np.abs(found - true).max() / np.abs(true).max()
+
+
+def coupled(seed, inputs=2, outputs=3):
+    """Two lags and a resonance that every channel sees. The last input is the disturbance."""
+    random = np.random.default_rng(seed)
+    A = linalg.block_diag(0.93, 0.7, [[0.85, 0.3], [-0.3, 0.85]])
+    B, C = random.normal(size=(4, inputs + 1)), random.normal(size=(outputs, 4))
+    return LinearSystem(A, B, C, np.zeros((outputs, inputs + 1)))
+
+
+def disturbed(whole, seed, samples=800):
+    u = binary(samples, hold=3, inputs=whole.inputs - 1, seed=seed)
+    y = response(whole, np.hstack([u, noise(u[:, :1], 8, pole=0.9, seed=seed)]))
+    plant = LinearSystem(whole.A, whole.B[:, :-1], whole.C, whole.D[:, :-1])
+    return plant, Trajectory(u + 4, y + noise(y, 25, seed=seed + 100) - 9)
+
+
+def deviations_off(found, gain):
+    """The largest error of the DC gain, in its stated standard deviations."""
+    own = found.system.dc_gain()
+    deviation = np.sqrt(np.mean([(each.dc_gain() - own) ** 2 for each in found.alternatives], axis=0))
+    return np.max(np.abs(own - gain) / deviation)
 
 
 def paper_log(seed, samples=2000):

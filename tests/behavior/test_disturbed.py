@@ -3,34 +3,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import linalg
 
 from loopfold.behavior import LinearSystem, Trajectory, identify
 from loopfold.behavior._estimation._innovations import Innovations, States
-from tests.behavior.noisy_logs import binary, logged, noise, response, step_error
+from tests.behavior.noisy_logs import binary, coupled, deviations_off, disturbed, logged, step_error
 from tests.design.plants import wood_berry
-
-
-def coupled(seed, inputs=2, outputs=3):
-    """Two lags and a resonance that every channel sees. The last input is the disturbance."""
-    random = np.random.default_rng(seed)
-    A = linalg.block_diag(0.93, 0.7, [[0.85, 0.3], [-0.3, 0.85]])
-    B, C = random.normal(size=(4, inputs + 1)), random.normal(size=(outputs, 4))
-    return LinearSystem(A, B, C, np.zeros((outputs, inputs + 1)))
-
-
-def disturbed(whole, seed, samples=800):
-    u = binary(samples, hold=3, inputs=whole.inputs - 1, seed=seed)
-    y = response(whole, np.hstack([u, noise(u[:, :1], 8, pole=0.9, seed=seed)]))
-    plant = LinearSystem(whole.A, whole.B[:, :-1], whole.C, whole.D[:, :-1])
-    return plant, Trajectory(u + 4, y + noise(y, 25, seed=seed + 100) - 9)
-
-
-def deviations_off(found, gain):
-    """The largest error of the DC gain, in its stated standard deviations."""
-    own = found.system.dc_gain()
-    deviation = np.sqrt(np.mean([(each.dc_gain() - own) ** 2 for each in found.alternatives], axis=0))
-    return np.max(np.abs(own - gain) / deviation)
 
 
 @pytest.mark.parametrize("seed", range(0, 10, 2))
