@@ -109,10 +109,15 @@ def long(folder: Path) -> None:
 
 def interrupt(folder: Path) -> None:
     arguments = ["run", EXAMPLE, "--duration", "1e9", "-o", str(folder / "endless.csv")]
+    # A shell's background job ignores the signal, and would hand that on.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen([*LOOPFOLD, *arguments], stderr=subprocess.DEVNULL) as running:
-        time.sleep(3)
-        running.send_signal(signal.SIGINT)
-        (seconds,) = best(running.wait, rounds=1)
+        try:
+            time.sleep(3)
+            running.send_signal(signal.SIGINT)
+            (seconds,) = best(lambda: running.wait(timeout=10), rounds=1)
+        finally:
+            running.kill()
     print(f"Ctrl-C ends a run in {seconds:.2f} s, with status {running.returncode}")
 
 

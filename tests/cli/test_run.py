@@ -108,7 +108,8 @@ def test_a_spike_survives_in_the_plot_of_a_long_run():
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
-def test_ctrl_c_stops_a_run_and_keeps_the_old_file(folder):
+@pytest.mark.parametrize(("sent", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+def test_a_stopped_run_leaves_the_folder_as_it_was(folder, sent, status):
     before = contents(folder)
     command = [
         sys.executable,
@@ -129,11 +130,11 @@ def test_ctrl_c_stops_a_run_and_keeps_the_old_file(folder):
                 path.stat().st_size for path in folder.glob(".loopfold-*")
             ):
                 time.sleep(0.02)
-            process.send_signal(signal.SIGINT)
+            process.send_signal(sent)
             err = process.communicate(timeout=60)[1]
         finally:
             process.kill()
-    assert process.returncode == 130
+    assert process.returncode == status
     assert "Traceback" not in err
     assert contents(folder) == before
 
