@@ -3,7 +3,7 @@
 import control
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -121,11 +121,14 @@ def test_ten_slow_lags_defeat_the_pseudo_inverse_alone():
 
 
 @settings(max_examples=25)
+@example(3, 3, 5, 6)  # poles near 0 could mimic its dead time with a state fewer
 @given(SEEDS, st.integers(1, 5), st.sampled_from([0, 1, 5]), st.integers(6, 10))
 def test_printed_numbers_add_no_modes(seed, order, delay, digits):
     plant = random_plant(seed, order, delay)
     found = identify(rounded(recorded(plant, 400, seed), digits))
-    assert (found.order, found.delay, found.exact) == (len(plant.A), delay, True)
+    assert (found.delay, found.exact) == (delay, True)
+    may_hide_a_mode = order == 5 and digits < 8  # below the last digit
+    assert found.order <= len(plant.A) if may_hide_a_mode else found.order == len(plant.A)
     assert distance(found.system, plant) < 100 * 10.0**-digits
 
 

@@ -113,17 +113,22 @@ def _with_more_dead_time(found: Fit) -> tuple[Fit, bool] | None:
 
 
 def _with_no_dead_time(found: Fit) -> tuple[Fit, bool] | None:
-    """Lags in a row delay a signal too, and shift states for that can be hard to drop one by one."""
+    """Lags in a row delay a signal too, and shift states for that can be hard to drop one by one.
+
+    Poles near 0 can also mimic a true dead time to many digits. So a single path gives up its shift states
+    only for a plain row of lags, and only in a record that was not rounded.
+    """
     record = found.shape.record
-    is_dead_time = record.inputs + record.outputs == 2 and record.shifts > 2 * found.order
-    if not record.shifts or is_dead_time:
+    is_single = record.inputs + record.outputs == 2
+    if not record.shifts or (is_single and (record.shifts > 2 * found.order or record.floor > NEARLY**2)):
         return None
-    system, _, lag = assembled(found)
+    system, delay, lag = assembled(found)
+    most = min(system.order - 1, delay) if is_single else system.order - 1
     if system.order == found.order or system.order > 3 * SHALLOW:
         return None
     other, deep = search(record.delayed((0,) * record.inputs, (0,) * record.outputs), lag)
     as_good = other.shape.spare > 0 and other.error <= Simplifier.of(found).allowed
-    return (other, deep) if as_good and other.order < system.order else None
+    return (other, deep) if as_good and other.order <= most else None
 
 
 def _acceptable(found: Fit) -> float:
