@@ -1,10 +1,12 @@
 """Moving the poles of an inverse that would make the plant's input ring."""
 
 from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
 
 from loopfold._arrays import Array
+from loopfold.behavior._hankel import EPSILON
 from loopfold.behavior._system import Complex, LinearSystem
 
 RINGING = 0.4
@@ -21,6 +23,12 @@ VISIBLE = 0.3
 
 FLEETING = 0.01
 """A pole this near the origin is gone after one sample."""
+
+BLURRED = 1e-3
+"""A pole that round-off could move by this share of its size is the work of round-off."""
+
+LASTING = 0.5
+"""Beyond this size a pole is never put down to round-off: a true one that is left would ring for long."""
 
 ALIKE = 2.0
 """Poles and zeros are neighbours if their rates of decay differ by less than this factor."""
@@ -58,9 +66,23 @@ def _ringing_blocks(system: LinearSystem) -> Iterator[slice]:
         np.concatenate(modes),
         np.linalg.eigvals(T - system.B @ np.linalg.solve(system.D, system.C)),
     )
+    sound = _sound_poles(T)
     for rows, mode in zip(blocks, modes, strict=True):
-        if _spare_damping(mode[0], RINGING) < 0 and _is_visible(mode, poles, zeros.astype(complex)):
+        is_sound = abs(mode[0]) > LASTING or (np.abs(sound - mode[0]) <= BLURRED * abs(mode[0])).any()
+        swings = _spare_damping(mode[0], RINGING) < 0
+        if is_sound and swings and _is_visible(mode, poles, zeros.astype(complex)):
             yield rows
+
+
+def _sound_poles(A: Array) -> Complex:
+    """Not those of a delay, which round-off scatters around the origin, at times too unevenly to level."""
+    from scipy.linalg import eig
+
+    poles, left, right = cast(tuple[Complex, ...], eig(A, left=True))
+    blur = EPSILON * np.linalg.norm(A) / (np.abs(np.sum(left.conj() * right, axis=0)) + 1e-300)
+    # That estimate fails for a repeated pole, which moves by no more than its copies have parted.
+    gaps = (np.abs(poles - poles[:, np.newaxis]) + np.eye(len(poles))).min(axis=1)
+    return poles[np.minimum(blur, gaps) < BLURRED * np.abs(poles)]
 
 
 def _is_visible(mode: Complex, poles: Complex, zeros: Complex) -> bool:

@@ -116,8 +116,9 @@ def test_a_diagonal_plant_is_inverted_channel_by_channel():
     np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-6)
 
 
-def test_a_delay_inside_the_inverse_is_not_mistaken_for_ringing():
-    plant = turned(grid([[lag(1, 10, 0), lag(1, 5, 40)], [None, lag(2, 7, 3)]]))
+@pytest.mark.parametrize("dead", range(32, 48))
+def test_a_delay_inside_the_inverse_is_not_mistaken_for_ringing(dead):
+    plant = turned(grid([[lag(1, 10, 0), lag(1, 5, dead)], [None, lag(2, 7, 3)]]))
     product = gains(plant) @ gains(approximate_inverse(plant))
     np.testing.assert_allclose(product, np.eye(2) * Z[:, None, None] ** [-1, -4], atol=1e-7)
 
@@ -181,3 +182,9 @@ def test_any_square_plant_gets_a_stable_inverse(seed, size):
 def test_a_plant_with_no_inverse_is_refused_with_the_cause(plant, cause):
     with pytest.raises(LoopfoldError, match=cause):
         approximate_inverse(plant)
+
+
+@pytest.mark.parametrize("zeros", [[-0.6, -0.6], [-0.6] * 3, [-0.9, -0.25]])
+def test_repeated_ringing_zeros_are_all_replaced(zeros):
+    inverse = approximate_inverse(late(discrete(zeros, [0.9, 0.8, 0.7, 0.6]), 30))
+    assert inverse.poles().real.min() > -0.01
