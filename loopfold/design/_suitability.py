@@ -104,7 +104,7 @@ def _require_certain_gain(behavior: Behavior) -> None:
             np.linalg.eigvals(np.linalg.solve(gain, each.dc_gain())).real.min()
             for each in behavior.alternatives
         ]
-        if np.quantile(kept or [1], 0.25) >= 1 - DOUBTFUL_GAIN:
+        if not kept or np.quantile(kept, 0.25) >= 1 - DOUBTFUL_GAIN:
             return
     if len(gain) == 1:
         raise LoopfoldError(

@@ -78,7 +78,7 @@ def numpy_arrays(raw: bytes) -> Arrays:
 def matlab_arrays(raw: bytes) -> Arrays:
     from scipy.io import loadmat
 
-    variables = loadmat(io.BytesIO(raw))  # type: ignore[arg-type]
+    variables = loadmat(io.BytesIO(raw))  # type: ignore[arg-type, unused-ignore]
     arrays, size = {}, 0
     for name, value in variables.items():
         for path, array in () if name.startswith("__") else _flattened(name, value):

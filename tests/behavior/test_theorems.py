@@ -29,6 +29,9 @@ PARTS = st.sampled_from(["first", "second"])
 FILTER = lowpass(tau=0.5, dt=0.01)
 SQUARE = control.ss(np.diag([0.9, 0.5, -0.4]), [[1, 0], [0, 1], [1, 1]], [[1, 0, 0.2], [0.3, 1, 0]], 0, True)
 
+# With NumPy 2.5, python-control fails to make a linear system of a plain 1.
+ONE = control.ss(0, 0, 0, 1, True)
+
 
 def assert_belongs(trajectory, system):
     """Each short window is the response from some state. Short ones let the system be unstable."""
@@ -151,7 +154,7 @@ def test_seven_samples_give_the_papers_controller(method, at_rest):
         trajectory = unified_controller(recorded(PAPER, 7, seed, at_rest=at_rest), FILTER)
         found = identify(trajectory, method=method)
         C = control.ss(found.system.A, found.system.B, found.system.C, found.system.D, 0.01)
-        y = run(control.feedback(PAPER * C), r) + run(control.feedback(PAPER, C), d)
+        y = run(control.feedback(PAPER * C, ONE), r) + run(control.feedback(PAPER, C), d)
         assert (len(trajectory), found.order) == (7, 2)
         assert np.abs(y - wanted).max() < 1e-4
 
@@ -161,7 +164,7 @@ def test_seven_samples_give_the_papers_controller(method, at_rest):
 def test_the_unified_controller_makes_the_loop_its_filter(seed, order, delay):
     plant, F = random_plant(seed, order, delay), lowpass(tau=0.4, dt=0.1, order=delay)
     found = identify(unified_controller(recorded(plant, 120, seed, at_rest=False), F)).system
-    loop = control.feedback(plant * control.ss(found.A, found.B, found.C, found.D, True))
+    loop = control.feedback(plant * control.ss(found.A, found.B, found.C, found.D, True), ONE)
     assert (found.poles() == 1).sum() == 1
     assert distance(loop, F) < 1e-7
 

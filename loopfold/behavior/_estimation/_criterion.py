@@ -98,7 +98,8 @@ def _misfits(fit: Fit, negligible: Array | float = 0.0) -> tuple[float, float]:
     (counts, powers), samples = fit.octaves, fit.problem.record.samples
     shares, powers = counts / counts.sum(), powers + np.maximum(fit.problem.floor, negligible)
     levels = OCTAVE * (len(counts) - 1) * price(samples)
-    return evidence(samples) * math.log(shares @ powers), evidence(samples) * shares @ np.log(powers) + levels
+    white, coloured = math.log(shares @ powers), float(shares @ np.log(powers))
+    return evidence(samples) * white, evidence(samples) * coloured + levels
 
 
 def _cost(fit: Fit) -> float:
