@@ -82,7 +82,8 @@ def _sound_poles(A: Array) -> Complex:
     blur = EPSILON * np.linalg.norm(A) / (np.abs(np.sum(left.conj() * right, axis=0)) + 1e-300)
     # That estimate fails for a repeated pole, which moves by no more than its copies have parted.
     gaps = (np.abs(poles - poles[:, np.newaxis]) + np.eye(len(poles))).min(axis=1)
-    return poles[np.minimum(blur, gaps) < BLURRED * np.abs(poles)]
+    sound: Complex = poles[np.minimum(blur, gaps) < BLURRED * np.abs(poles)]
+    return sound
 
 
 def _is_visible(mode: Complex, poles: Complex, zeros: Complex) -> bool:
