@@ -1,4 +1,4 @@
-"""The one array type of the package, and the way into it."""
+"""The array types of the package, and the way into them."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 from loopfold._errors import LoopfoldError
 
 Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 
 
 def frozen(values: ArrayLike, what: str) -> Array:

@@ -40,7 +40,11 @@ def final_state(system: LinearSystem, u: Array, y: Array) -> Array:
 
 def observer(system: LinearSystem, samples: int) -> LinearSystem:
     """From (u, y) to ŷ. It is the free run, but a mode that would grow over `samples` is held to y."""
-    K = mirroring_gain(system.A, system.C, 1 + 1 / samples)
+    return predictor(system, mirroring_gain(system.A, system.C, 1 + 1 / samples))
+
+
+def predictor(system: LinearSystem, K: Array) -> LinearSystem:
+    """From (u, y) to ŷ, with the state corrected by K·(y − ŷ)."""
     B, D = np.hstack([system.B - K @ system.D, K]), np.pad(system.D, ((0, 0), (0, system.outputs)))
     return LinearSystem(system.A - K @ system.C, B, system.C, D)
 

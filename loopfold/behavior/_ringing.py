@@ -1,6 +1,7 @@
 """Moving the poles of an inverse that would make the plant's input ring."""
 
 from collections.abc import Iterator
+from functools import cache, partial
 from typing import cast
 
 import numpy as np
@@ -66,11 +67,11 @@ def _ringing_blocks(system: LinearSystem) -> Iterator[slice]:
         np.concatenate(modes),
         np.linalg.eigvals(T - system.B @ np.linalg.solve(system.D, system.C)),
     )
-    sound = _sound_poles(T)
+    sound = cache(partial(_sound_poles, T))  # few inverses have a pole that needs them
     for rows, mode in zip(blocks, modes, strict=True):
-        is_sound = abs(mode[0]) > LASTING or (np.abs(sound - mode[0]) <= BLURRED * abs(mode[0])).any()
-        swings = _spare_damping(mode[0], RINGING) < 0
-        if is_sound and swings and _is_visible(mode, poles, zeros.astype(complex)):
+        pole = mode[0]
+        rings = _spare_damping(pole, RINGING) < 0 and _is_visible(mode, poles, zeros.astype(complex))
+        if rings and (abs(pole) > LASTING or (np.abs(sound() - pole) <= BLURRED * abs(pole)).any()):
             yield rows
 
 

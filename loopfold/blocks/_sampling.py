@@ -70,7 +70,7 @@ def _flow(system: LinearSystem, duration: float) -> tuple[Array, Array]:
 
 @single_threaded()
 def _exponential(A: Array, B: Array) -> tuple[Array, Array]:
-    """The upper rows of that of [[A, B], [0, 0]]."""
+    """The two upper blocks of the exponential of [[A, B], [0, 0]]."""
     from scipy.linalg import expm, matrix_balance
 
     # The coefficients of a polynomial span many decades, which the exponential alone does not survive.

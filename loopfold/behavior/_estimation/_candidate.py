@@ -7,12 +7,12 @@ from typing import Self
 
 import numpy as np
 
-from loopfold._arrays import Array
+from loopfold._arrays import Array, Mask
 from loopfold.behavior._algebra import delays, series
 from loopfold.behavior._behavior import OperatingPoint
 from loopfold.behavior._estimation._alternatives import WHITE
 from loopfold.behavior._estimation._fit import SLOW
-from loopfold.behavior._estimation._innovations import Innovations, Mask, States, log_variance, useful_depth
+from loopfold.behavior._estimation._innovations import Innovations, States, log_variance, useful_depth
 from loopfold.behavior._estimation._search import MOST_POLES
 from loopfold.behavior._system import LinearSystem
 from loopfold.behavior._trajectory import Trajectory

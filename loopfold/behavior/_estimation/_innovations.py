@@ -4,20 +4,19 @@ The states are the combinations of the past that correlate best with the future.
 takes out of that future what later samples put into it, so feedback does not bias them (Jansson's SSARX).
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from loopfold._arrays import Array
+from loopfold._arrays import Array, Mask
 from loopfold.behavior._algebra import triangle_of
+from loopfold.behavior._hankel import windows
+from loopfold.behavior._prediction import predictor
 from loopfold.behavior._system import LinearSystem
 from loopfold.behavior._trajectory import Trajectory
-
-Mask = NDArray[np.bool_]
 
 FEWEST_ROWS = 10
 """The past is deep enough to show this many states, however short an autoregression would do."""
@@ -38,9 +37,7 @@ class Innovations:
 
     def errors(self, run: Trajectory) -> Array:
         """e: what the one-step predictor misses, starting from rest."""
-        plant, K = self.plant, self.K
-        B, D = np.hstack([plant.B - K @ plant.D, K]), np.hstack([-plant.D, np.eye(plant.outputs)])
-        return LinearSystem(plant.A - K @ plant.C, B, -plant.C, D).response(np.hstack([run.u, run.y]))
+        return run.y - predictor(self.plant, self.K).response(np.hstack([run.u, run.y]))
 
     def run(self, u: Array, e: Array) -> Trajectory:
         plant = self.plant
@@ -64,9 +61,9 @@ class States:
     def of(cls, runs: Sequence[Trajectory], direct: Mask, depth: int) -> Self:
         """From `depth` samples of the past, and as many of the future. The runs have no offset."""
         inputs, signals = direct.shape[1], [np.hstack([run.u, run.y]) for run in runs]
-        recent = windows(signals, depth + 1)
+        recent = stretches(signals, depth + 1)
         taps = _autoregression(recent, np.flatnonzero(direct.any(axis=0)), inputs)
-        past, future = np.split(windows(signals, 2 * depth), 2, axis=1)
+        past, future = np.split(stretches(signals, 2 * depth), 2, axis=1)
         unexplained = [
             future[:, k, inputs:] - np.tensordot(future[:, : k + 1], taps[depth - k :]) for k in range(depth)
         ]
@@ -89,7 +86,7 @@ class States:
 
 def useful_depth(runs: Sequence[Trajectory], deepest: int) -> int:
     """The length of the autoregression by Akaike's criterion, corrected for short records."""
-    recent = windows([np.hstack([run.u, run.y]) for run in runs], deepest + 1)[:, ::-1]
+    recent = stretches([np.hstack([run.u, run.y]) for run in runs], deepest + 1)[:, ::-1]
     count, outputs = len(recent), int(runs[0].y.shape[1])
     left = triangle_of(np.hstack([flat(recent[:, 1:]), recent[:, 0, -outputs:]]))[:, -outputs:]
 
@@ -105,13 +102,13 @@ def log_variance(errors: Array, count: int) -> float:
     return float(np.linalg.slogdet(errors.T @ errors / count + FLOOR * np.eye(errors.shape[1]))[1])
 
 
-def windows(signals: Iterable[Array], length: int) -> Array:
+def stretches(signals: Sequence[Array], length: int) -> Array:
     """Every stretch of `length` samples, indexed by stretch, sample and channel."""
-    return np.concatenate([sliding_window_view(s, length, axis=0).mT for s in signals if len(s) >= length])
+    return np.vstack([windows(each, length) for each in signals]).reshape(-1, length, signals[0].shape[1])
 
 
-def flat(stretches: Array) -> Array:
-    return stretches.reshape(len(stretches), -1)
+def flat(stacked: Array) -> Array:
+    return stacked.reshape(len(stacked), -1)
 
 
 def _autoregression(recent: Array, direct: NDArray[np.intp], inputs: int) -> Array:

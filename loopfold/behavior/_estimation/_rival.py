@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from loopfold._arrays import Array
+from loopfold._arrays import Array, Mask
 from loopfold.behavior._algebra import triangle_of
 from loopfold.behavior._behavior import OperatingPoint
 from loopfold.behavior._estimation._candidate import DEEPEST, DRAWS, Candidate
 from loopfold.behavior._estimation._criterion import is_white, parameters
 from loopfold.behavior._estimation._fit import Fit
-from loopfold.behavior._estimation._innovations import Mask, flat, log_variance, windows
+from loopfold.behavior._estimation._innovations import flat, log_variance, stretches
 from loopfold.behavior._estimation._long import LONG
 from loopfold.behavior._estimation._realisation import input_lines, path_delays
 from loopfold.behavior._estimation._record import Record, spread
@@ -110,7 +110,7 @@ class _Contest:
 
     def misfit(self, system: LinearSystem, point: OperatingPoint) -> _Misfit:
         errors = [(run.y - simulated(system, run, point))[self._skip :] for run in self._runs]
-        recent, outputs = windows(errors, min(NOISE_DEPTH, self.deepest) + 1), system.outputs
+        recent, outputs = stretches(errors, min(NOISE_DEPTH, self.deepest) + 1), system.outputs
         left = triangle_of(np.hstack([np.ones((len(recent), 1)), flat(recent)]))[-outputs:, -outputs:]
         return _Misfit(log_variance(left, len(recent)), 2 * float(np.log(spread(np.vstack(errors))).mean()))
 

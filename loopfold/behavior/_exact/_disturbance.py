@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from loopfold._arrays import Array
-from loopfold.behavior._exact._fit import Fit, Mask
+from loopfold._arrays import Array, Mask
+from loopfold.behavior._exact._fit import Fit
 from loopfold.behavior._exact._survey import CLEAR
 from loopfold.behavior._system import Complex, LinearSystem
 

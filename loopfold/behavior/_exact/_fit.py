@@ -9,16 +9,13 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from loopfold._arrays import Array
+from loopfold._arrays import Array, Mask
 from loopfold.behavior._algebra import mirroring_gain, solved, triangle_of
 from loopfold.behavior._exact._record import Record, Run
 from loopfold.behavior._hankel import EPSILON
 from loopfold.behavior._modes import Modes
 from loopfold.behavior._system import LinearSystem
-
-Mask = NDArray[np.bool_]
 
 STEPS = 12
 """Polishing converges in a few steps, or not at all."""
