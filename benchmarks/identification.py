@@ -13,7 +13,7 @@ from multiprocessing import get_context
 import numpy as np
 
 from loopfold.behavior import identify
-from tests.behavior.noisy_logs import (
+from tests.identification.noisy_logs import (
     PAPER,
     coupled,
     deviations_off,

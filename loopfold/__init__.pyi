@@ -6,7 +6,6 @@ from ._errors import LoopfoldWarning as LoopfoldWarning
 from ._errors import RunError as RunError
 from .analysis._analyze import analyze as analyze
 from .analysis._inspect import inspect as inspect
-from .behavior._excite import excite as excite
 from .design._design import design as design
 from .export._c import export_c as export_c
 from .export._fmu import export_fmu as export_fmu
@@ -14,6 +13,7 @@ from .graph._diagram import Diagram as Diagram
 from .graph._diagram import load as load
 from .graph._examples import examples as examples
 from .graph._schema import schema as schema
+from .identification._excite import excite as excite
 from .logs._log import read_log as read_log
 from .passes._collapse import collapse as collapse
 from .solvers._check import check as check

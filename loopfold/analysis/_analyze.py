@@ -13,15 +13,15 @@ from loopfold import _limits
 from loopfold._errors import LoopfoldError, listing, located
 from loopfold._files import StrPath
 from loopfold.analysis import _findings
-from loopfold.analysis._frequency import Response
 from loopfold.analysis._loop import Loops
-from loopfold.analysis._margins import NIL, Margins, margins
 from loopfold.analysis._stability import Mode, lasting_modes
 from loopfold.analysis._transfer import Transfer, transfer
 from loopfold.blocks._arithmetic import Gain
 from loopfold.blocks._nonlinear import Quantizer
 from loopfold.graph._diagram import Diagram, flatten
 from loopfold.graph._flat import Flat
+from loopfold.lti._frequency import Response
+from loopfold.lti._margins import NIL, Margins, margins
 from loopfold.solvers._block_model import block_model
 from loopfold.solvers._linearize import Linearization, corner_warning, differentiate
 from loopfold.solvers._roles import Names, elements, excitation, measurement, named

@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from loopfold._errors import listing
-from loopfold.analysis._margins import Margins
 from loopfold.analysis._stability import SPLIT, Mode
 from loopfold.analysis._transfer import Transfer
-from loopfold.behavior._system import Complex
-from loopfold.solvers._step_metrics import BAND, StepMetrics
+from loopfold.lti._margins import Margins
+from loopfold.lti._step_metrics import BAND, StepMetrics
+from loopfold.lti._system import Complex
 
 if TYPE_CHECKING:
     from loopfold.analysis._analyze import Analysis

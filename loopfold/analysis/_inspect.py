@@ -16,16 +16,16 @@ from loopfold._files import StrPath
 from loopfold._threads import single_threaded
 from loopfold.analysis import _verdict
 from loopfold.analysis._findings import Section, as_text
-from loopfold.behavior._behavior import Behavior
-from loopfold.behavior._estimation._record import Record, Units
-from loopfold.behavior._estimation._simulation import percents, simulated
-from loopfold.behavior._estimation._subspace import Subspace
-from loopfold.behavior._identify import identify
-from loopfold.behavior._system import LinearSystem
-from loopfold.behavior._trajectory import Data
+from loopfold.identification._behavior import Behavior
+from loopfold.identification._identify import identify
+from loopfold.identification._trajectory import Data
+from loopfold.identification.noisy._record import Record, Units
+from loopfold.identification.noisy._simulation import percents, simulated
+from loopfold.identification.noisy._subspace import Subspace
 from loopfold.logs._log import Log
 from loopfold.logs._names import Column, Columns
 from loopfold.logs._source import as_fitted, as_log
+from loopfold.lti._system import LinearSystem
 
 _LAGS_SHOWN = 8
 """A step response runs for this many of its slowest time constant, unless the log is far shorter."""

@@ -7,9 +7,9 @@ from dataclasses import replace
 import networkx as nx
 
 from loopfold._errors import LoopfoldError, listing, located
-from loopfold.behavior._system import LinearSystem
 from loopfold.blocks._plant import Plant
 from loopfold.graph._flat import Flat
+from loopfold.lti._system import LinearSystem
 from loopfold.solvers._linearize import Linearization, differentiate
 from loopfold.solvers._roles import signal_flow
 

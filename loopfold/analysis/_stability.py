@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from loopfold._arrays import Array
-from loopfold.analysis._structure import group_eigenvalues, groups
 from loopfold.blocks._pid import PID
 from loopfold.graph._flat import Flat
+from loopfold.lti._structure import group_eigenvalues, groups
 from loopfold.solvers._linearize import Linearization
 
 ON_THE_CIRCLE = 1e-9

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from loopfold._arrays import Array
-from loopfold.analysis._roots import minimal_roots
 from loopfold.analysis._stability import ON_THE_CIRCLE, SPLIT
-from loopfold.analysis._structure import connected, eigenvalues, element
-from loopfold.behavior._system import Complex, LinearSystem
+from loopfold.lti._roots import minimal_roots
+from loopfold.lti._step_metrics import StepMetrics, step_metrics
+from loopfold.lti._structure import connected, eigenvalues, element
+from loopfold.lti._system import Complex, LinearSystem
 from loopfold.solvers._linearize import Linearization
-from loopfold.solvers._step_metrics import StepMetrics, step_metrics
 
 _TIME_CONSTANTS = 14
 """A step response is followed for this many of its slowest time constant, and twice that if need be."""

@@ -13,10 +13,10 @@ from loopfold._errors import counted
 from loopfold.analysis._findings import Row, Section
 from loopfold.analysis._findings import _plain as plain
 from loopfold.analysis._findings import _roots as roots_text
-from loopfold.behavior._behavior import Behavior
-from loopfold.behavior._inverse import MARGIN
-from loopfold.behavior._system import Complex
-from loopfold.solvers._step_metrics import step_metrics
+from loopfold.identification._behavior import Behavior
+from loopfold.lti._inverse import MARGIN
+from loopfold.lti._step_metrics import step_metrics
+from loopfold.lti._system import Complex
 
 if TYPE_CHECKING:
     from loopfold.analysis._inspect import Inspection

@@ -1,9 +1,5 @@
 """The paper's mathematics on plain arrays."""
 
-from loopfold.behavior._behavior import Behavior
-from loopfold.behavior._hankel import RankCondition, data_matrix, hankel, rank_condition
-from loopfold.behavior._identify import identify
-from loopfold.behavior._system import LinearSystem
 from loopfold.behavior._theorems import (
     feedback,
     from_rest,
@@ -13,7 +9,11 @@ from loopfold.behavior._theorems import (
     unified_controller,
     zero_state_response,
 )
-from loopfold.behavior._trajectory import Trajectory
+from loopfold.identification._behavior import Behavior
+from loopfold.identification._hankel import RankCondition, data_matrix, hankel, rank_condition
+from loopfold.identification._identify import identify
+from loopfold.identification._trajectory import Trajectory
+from loopfold.lti._system import LinearSystem
 
 __all__ = [
     "Behavior",

@@ -14,13 +14,13 @@ from numpy.typing import ArrayLike
 
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError, counted, located, warn
-from loopfold.behavior import _algebra
-from loopfold.behavior._behavior import Behavior
-from loopfold.behavior._hankel import whole_number
-from loopfold.behavior._identify import identify
-from loopfold.behavior._inverse import delayed_inverse, require_stable
-from loopfold.behavior._system import LinearSystem
-from loopfold.behavior._trajectory import Data, Trajectory
+from loopfold.identification._behavior import Behavior
+from loopfold.identification._hankel import whole_number
+from loopfold.identification._identify import identify
+from loopfold.identification._trajectory import Data, Trajectory
+from loopfold.lti import _algebra
+from loopfold.lti._inverse import delayed_inverse, require_stable
+from loopfold.lti._system import LinearSystem
 
 Part = Data | Behavior | LinearSystem
 Regenerate = Literal["auto", "first", "second"]

@@ -6,10 +6,10 @@ from pydantic import Field
 
 from loopfold import _limits
 from loopfold._errors import LoopfoldError, located
-from loopfold.behavior._behavior import Behavior
-from loopfold.behavior._system import LinearSystem
 from loopfold.blocks._linear import LinearBlock
 from loopfold.blocks._recording import Recording
+from loopfold.identification._behavior import Behavior
+from loopfold.lti._system import LinearSystem
 
 _Samples = Annotated[int, Field(ge=0, le=_limits.ORDER)] | None
 
@@ -28,7 +28,7 @@ class DataBlock(LinearBlock, abstract=True):
         return self.data.behaviors[keys]
 
     def _identified(self) -> Behavior:
-        from loopfold.behavior._identify import identify
+        from loopfold.identification._identify import identify
 
         with located(self.data):
             return identify(

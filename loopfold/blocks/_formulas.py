@@ -11,9 +11,9 @@ from pydantic import Field, ValidationInfo
 from pydantic_core import CoreSchema, core_schema
 
 from loopfold._errors import LoopfoldError, located, suggestion
-from loopfold.behavior._system import Complex
 from loopfold.blocks._block import Block, Numbers, Signals, as_list
 from loopfold.blocks._clock import Clock
+from loopfold.lti._system import Complex
 from loopfold.program._derivatives import slopes_at
 from loopfold.program._expression import Expression, parse
 from loopfold.program._scalar import Scalar

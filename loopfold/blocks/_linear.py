@@ -7,10 +7,10 @@ import numpy as np
 
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError, counted
-from loopfold.behavior._system import LinearSystem
 from loopfold.blocks._block import Block, Equations
 from loopfold.blocks._clock import Clock
 from loopfold.blocks._state import Queue
+from loopfold.lti._system import LinearSystem
 from loopfold.program._signal import Signal, as_signal, product
 
 

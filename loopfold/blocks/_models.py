@@ -8,11 +8,11 @@ from pydantic import Field, NonNegativeFloat
 from loopfold import _limits
 from loopfold._arrays import Array, frozen
 from loopfold._errors import LoopfoldError
-from loopfold.behavior._system import LinearSystem
 from loopfold.blocks._block import Numbers
 from loopfold.blocks._conversion import model_keys
 from loopfold.blocks._linear import LinearBlock, Realization
 from loopfold.blocks._sampling import observer_form, sampled
+from loopfold.lti._system import LinearSystem
 
 _Polynomial = Annotated[list[float], Field(min_length=1)]
 _Entries = float | list[float] | list[list[float]]

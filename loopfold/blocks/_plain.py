@@ -8,7 +8,7 @@ import numpy as np
 
 from loopfold import _limits
 from loopfold._errors import LoopfoldError
-from loopfold.behavior._trajectory import Trajectory
+from loopfold.identification._trajectory import Trajectory
 
 _DEEPEST = 3 * _limits.NESTING + 16
 """A subsystem takes three levels of objects, and the innermost block a few more."""

@@ -7,8 +7,8 @@ from pydantic import ValidationInfo
 from pydantic_core import CoreSchema, core_schema
 
 from loopfold._errors import LoopfoldError, suggestion
-from loopfold.behavior._behavior import Behavior
-from loopfold.behavior._trajectory import Trajectory
+from loopfold.identification._behavior import Behavior
+from loopfold.identification._trajectory import Trajectory
 
 _PERIOD_TOLERANCE = 1e-6
 _MEASURED_PERIOD_TOLERANCE = 0.01

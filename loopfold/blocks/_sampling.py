@@ -8,8 +8,8 @@ from loopfold import _limits
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError
 from loopfold._threads import single_threaded
-from loopfold.behavior._system import LinearSystem
 from loopfold.blocks._clock import in_samples
+from loopfold.lti._system import LinearSystem
 
 
 def observer_form(num: Array, den: Array) -> LinearSystem:

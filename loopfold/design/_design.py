@@ -11,9 +11,6 @@ from loopfold._errors import RunError, located, warn
 from loopfold._files import StrPath
 from loopfold._threads import single_threaded
 from loopfold.analysis._analyze import analyze
-from loopfold.behavior._algebra import series
-from loopfold.behavior._recording import Recording, record
-from loopfold.behavior._trajectory import Data
 from loopfold.design import _settings as settings
 from loopfold.design._diagrams import UNFOLDABLE, cbc_keys, data_entry, loop_keys, unified_keys
 from loopfold.design._evidence import Evidence
@@ -24,9 +21,12 @@ from loopfold.design._trial import Trial
 from loopfold.design._tuning import tuned
 from loopfold.design._verdict import Design
 from loopfold.graph._diagram import Diagram
+from loopfold.identification._recording import Recording, record
+from loopfold.identification._trajectory import Data
 from loopfold.logs._log import Log
 from loopfold.logs._names import Column, Columns
 from loopfold.logs._source import as_log
+from loopfold.lti._algebra import series
 from loopfold.solvers._simulate import simulate
 
 FAITHFUL = 1e-8

@@ -8,14 +8,14 @@ import numpy as np
 
 from loopfold._arrays import Array
 from loopfold._errors import RunError
-from loopfold.behavior._behavior import OperatingPoint
-from loopfold.behavior._trajectory import Trajectory
 from loopfold.design._evidence import Evidence
 from loopfold.design._filter import Lags, by_channel
 from loopfold.design._settings import Limits
 from loopfold.design._trial import Trial
 from loopfold.graph._diagram import Diagram
 from loopfold.graph._format import FORMAT
+from loopfold.identification._behavior import OperatingPoint
+from loopfold.identification._trajectory import Trajectory
 from loopfold.logs._log import Log
 
 Keys = dict[str, Any]

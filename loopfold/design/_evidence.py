@@ -6,14 +6,14 @@ from typing import Self
 import numpy as np
 
 from loopfold._arrays import Array
-from loopfold.behavior._algebra import in_units
-from loopfold.behavior._behavior import Behavior
-from loopfold.behavior._estimation._simulation import percents, simulated
-from loopfold.behavior._identify import identify
-from loopfold.behavior._system import LinearSystem
-from loopfold.behavior._trajectory import Trajectory
+from loopfold.identification._behavior import Behavior
+from loopfold.identification._identify import identify
+from loopfold.identification._trajectory import Trajectory
+from loopfold.identification.noisy._simulation import percents, simulated
 from loopfold.logs._log import Log
 from loopfold.logs._source import as_fitted
+from loopfold.lti._algebra import in_units
+from loopfold.lti._system import LinearSystem
 
 
 @dataclass(frozen=True, eq=False)

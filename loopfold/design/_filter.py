@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from loopfold._arrays import Array
-from loopfold.behavior._algebra import series
-from loopfold.behavior._system import Complex, LinearSystem
+from loopfold.lti._algebra import series
+from loopfold.lti._system import Complex, LinearSystem
 
 
 def by_channel(name: str, values: Array) -> dict[str, float]:

@@ -6,11 +6,11 @@ from typing import Self
 import numpy as np
 
 from loopfold._arrays import Array
-from loopfold.analysis._frequency import Response
-from loopfold.analysis._margins import Margins, closed, margins
-from loopfold.behavior._system import Complex, LinearSystem
 from loopfold.design._evidence import Evidence
 from loopfold.design._filter import Lags
+from loopfold.lti._frequency import Response
+from loopfold.lti._margins import Margins, closed, margins
+from loopfold.lti._system import Complex, LinearSystem
 
 FINE_RANGE = (1e-6, np.pi, 260)
 """Radians per sample, and how many to take between them, so that no peak is missed by more than 0.1%."""

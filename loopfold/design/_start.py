@@ -3,9 +3,9 @@
 import numpy as np
 
 from loopfold._errors import LoopfoldError
-from loopfold.behavior._behavior import OperatingPoint
 from loopfold.design._evidence import Evidence
 from loopfold.design._settings import Limits
+from loopfold.identification._behavior import OperatingPoint
 
 NEGLIGIBLE = 0.01
 """A move of the operating point by less than this share of the input's spread is not worth a warning."""

@@ -4,11 +4,11 @@ import numpy as np
 
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError, counted
-from loopfold.behavior._approximate import INTEGRATING
-from loopfold.behavior._behavior import Behavior
-from loopfold.behavior._system import LinearSystem
 from loopfold.design._evidence import Evidence
+from loopfold.identification._behavior import Behavior
 from loopfold.logs._log import Log
+from loopfold.lti._approximate import INTEGRATING
+from loopfold.lti._system import LinearSystem
 
 LEAST_FIT = 25.0
 """Percent. A perfect model scores 29 when the noise is as strong as the response."""

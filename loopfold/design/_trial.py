@@ -7,11 +7,11 @@ from typing import Self
 import numpy as np
 
 from loopfold._arrays import Array
-from loopfold.behavior._system import LinearSystem
 from loopfold.design._evidence import Evidence
 from loopfold.design._settings import Limits
+from loopfold.lti._step_metrics import StepMetrics, step_metrics
+from loopfold.lti._system import LinearSystem
 from loopfold.solvers._result import Result
-from loopfold.solvers._step_metrics import StepMetrics, step_metrics
 
 AT_REST = 0.004
 """A response has ended when it stays this near its final value, relative to its peak."""

@@ -15,7 +15,6 @@ from loopfold._arrays import Array
 from loopfold._errors import counted
 from loopfold._files import StrPath, protect, write_files
 from loopfold.analysis._findings import Row, as_text
-from loopfold.analysis._margins import Margins
 from loopfold.design._diagrams import CONTROLLER_FILE, beside_its_controller
 from loopfold.design._evidence import Evidence
 from loopfold.design._filter import Lags
@@ -25,8 +24,9 @@ from loopfold.design._trial import Trial
 from loopfold.design._tuning import PEAK_SENSITIVITY
 from loopfold.graph._diagram import Diagram
 from loopfold.graph._json import to_json
+from loopfold.lti._margins import Margins
+from loopfold.lti._step_metrics import BAND, StepMetrics
 from loopfold.solvers._result import Result
-from loopfold.solvers._step_metrics import BAND, StepMetrics
 from loopfold.views._design_plot import Sensitivity, design_plot
 from loopfold.views._figures import render
 from loopfold.views._report import Verdict, report_html

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from loopfold._errors import LoopfoldError, located
-from loopfold.behavior._trajectory import Trajectory, as_experiments
 from loopfold.blocks._explain import shown
 from loopfold.blocks._keys import Scope
 from loopfold.blocks._recording import Recording
 from loopfold.graph._format import Experiment, FileExperiment, InlineExperiment
+from loopfold.identification._trajectory import Trajectory, as_experiments
 from loopfold.logs._log import Log, read_log
 
 _PERIODS_AGREE = 0.01

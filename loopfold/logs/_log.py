@@ -13,7 +13,7 @@ from loopfold import _limits
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError, counted, located
 from loopfold._files import StrPath, read_bytes
-from loopfold.behavior._trajectory import Trajectory
+from loopfold.identification._trajectory import Trajectory
 from loopfold.logs._formats import tables
 from loopfold.logs._names import Column, Columns, as_columns, title
 from loopfold.logs._numbers import as_numbers

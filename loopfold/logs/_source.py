@@ -7,8 +7,8 @@ from numbers import Real
 
 from loopfold._errors import LoopfoldError
 from loopfold._files import StrPath
-from loopfold.behavior._behavior import Behavior
-from loopfold.behavior._trajectory import Data, as_experiments
+from loopfold.identification._behavior import Behavior
+from loopfold.identification._trajectory import Data, as_experiments
 from loopfold.logs._log import Log, read_log
 from loopfold.logs._names import Column, Columns
 

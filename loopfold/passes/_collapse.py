@@ -5,9 +5,9 @@ from numbers import Real
 
 from loopfold._errors import LoopfoldError, listing, located, suggestion, warn
 from loopfold._threads import single_threaded
-from loopfold.behavior._recording import mismatch
 from loopfold.blocks._plant import Plant
 from loopfold.graph._diagram import Diagram, flatten
+from loopfold.identification._recording import mismatch
 from loopfold.passes._evidence import recording_of, require_within
 from loopfold.passes._feedback import Feedback
 from loopfold.passes._general import General

@@ -7,10 +7,10 @@ import numpy as np
 from loopfold import _limits
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError
-from loopfold.behavior._recording import AIM, Experiment, Recording, excitation, record, relative_error
-from loopfold.behavior._system import LinearSystem
-from loopfold.behavior._trajectory import Trajectory
 from loopfold.graph._flat import Tap
+from loopfold.identification._recording import AIM, Experiment, Recording, excitation, record, relative_error
+from loopfold.identification._trajectory import Trajectory
+from loopfold.lti._system import LinearSystem
 from loopfold.passes._modes import cancelled_pole, missing_pole
 from loopfold.passes._subgraph import Subgraph
 

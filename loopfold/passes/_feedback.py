@@ -9,9 +9,9 @@ import networkx as nx
 import numpy as np
 
 from loopfold._arrays import Array
-from loopfold.behavior._system import LinearSystem
 from loopfold.behavior._theorems import feedback
-from loopfold.behavior._trajectory import Trajectory
+from loopfold.identification._trajectory import Trajectory
+from loopfold.lti._system import LinearSystem
 from loopfold.passes._pass import Match, Pass
 from loopfold.passes._patterns import only_reader, parts, reads_only, run
 

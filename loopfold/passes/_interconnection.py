@@ -6,7 +6,7 @@ import numpy as np
 
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError
-from loopfold.behavior._system import LinearSystem
+from loopfold.lti._system import LinearSystem
 from loopfold.passes._subgraph import Feed, Leaving, Subgraph
 from loopfold.passes._terms import Terms
 

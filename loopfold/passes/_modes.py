@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from loopfold.behavior._pencil import balanced
-from loopfold.behavior._recording import lasting_poles
-from loopfold.behavior._system import LinearSystem
+from loopfold.identification._recording import lasting_poles
+from loopfold.lti._pencil import balanced
+from loopfold.lti._system import LinearSystem
 
 _GROWING = 1e-6
 """A pole further than this outside the unit circle is unstable beyond doubt."""

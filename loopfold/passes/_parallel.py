@@ -9,9 +9,9 @@ from itertools import combinations
 import networkx as nx
 
 from loopfold._arrays import Array
-from loopfold.behavior._system import LinearSystem
 from loopfold.behavior._theorems import parallel
-from loopfold.behavior._trajectory import Trajectory
+from loopfold.identification._trajectory import Trajectory
+from loopfold.lti._system import LinearSystem
 from loopfold.passes._pass import Match, Pass
 from loopfold.passes._patterns import parts, run, signed
 

@@ -11,7 +11,7 @@ import networkx as nx
 
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError
-from loopfold.behavior._trajectory import Trajectory
+from loopfold.identification._trajectory import Trajectory
 
 PASSES: dict[str, type[Pass]] = {}
 """Every pass by its name. Defining a class puts it here."""

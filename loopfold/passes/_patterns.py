@@ -9,9 +9,9 @@ from itertools import pairwise
 import networkx as nx
 
 from loopfold._arrays import Array
-from loopfold.behavior import _algebra
-from loopfold.behavior._system import LinearSystem
-from loopfold.behavior._trajectory import Trajectory
+from loopfold.identification._trajectory import Trajectory
+from loopfold.lti import _algebra
+from loopfold.lti._system import LinearSystem
 
 
 def parts(graph: nx.DiGraph[str]) -> dict[str, LinearSystem]:

@@ -1,10 +1,10 @@
 """Putting one data block in the place of a subgraph."""
 
-from loopfold.behavior._recording import Recording
 from loopfold.blocks._plain import plain
 from loopfold.blocks._sources import Input
 from loopfold.graph._diagram import Diagram
 from loopfold.graph._flat import Tap
+from loopfold.identification._recording import Recording
 from loopfold.passes._draft import Draft, Keys, split_path, unused_name
 from loopfold.passes._subgraph import Leaving, Subgraph
 from loopfold.passes._terms import Terms, total

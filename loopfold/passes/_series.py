@@ -8,9 +8,9 @@ from functools import partial, reduce
 import networkx as nx
 
 from loopfold._arrays import Array
-from loopfold.behavior._system import LinearSystem
 from loopfold.behavior._theorems import series
-from loopfold.behavior._trajectory import Trajectory
+from loopfold.identification._trajectory import Trajectory
+from loopfold.lti._system import LinearSystem
 from loopfold.passes._pass import Match, Pass
 from loopfold.passes._patterns import chains, run, stages
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError
-from loopfold.behavior._recording import excitation
 from loopfold.graph._diagram import Diagram
+from loopfold.identification._recording import excitation
 from loopfold.passes._evidence import require_within
 from loopfold.solvers._machine import Machine
 from loopfold.solvers._schedule import Schedule, schedule

@@ -9,13 +9,13 @@ import networkx as nx
 import numpy as np
 
 from loopfold._errors import listing
-from loopfold.behavior import _algebra
-from loopfold.behavior._system import LinearSystem
 from loopfold.behavior._theorems import controller_trajectory
-from loopfold.behavior._trajectory import Trajectory
 from loopfold.blocks._data import DataInverse
 from loopfold.blocks._nonlinear import RateLimiter, Saturation
 from loopfold.blocks._plant import Plant
+from loopfold.identification._trajectory import Trajectory
+from loopfold.lti import _algebra
+from loopfold.lti._system import LinearSystem
 from loopfold.passes._feedback import loop_experiment
 from loopfold.passes._pass import Match, Pass
 from loopfold.passes._patterns import chains, joined, only_reader, reads_only, signed

@@ -7,11 +7,11 @@ import numpy as np
 from loopfold import _limits
 from loopfold._arrays import Array
 from loopfold._errors import located
-from loopfold.behavior._system import LinearSystem
 from loopfold.blocks._clock import Clock
 from loopfold.blocks._state import Keeper
 from loopfold.blocks._tracing import trace
 from loopfold.graph._flat import Flat
+from loopfold.lti._system import LinearSystem
 from loopfold.program._derivatives import constant_matrix, is_affine, jacobian
 from loopfold.program._program import Memory
 from loopfold.program._python import evaluate

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from loopfold._arrays import Array
 from loopfold._errors import counted
-from loopfold.behavior._behavior import Behavior
 from loopfold.blocks._data import DataBlock
 from loopfold.graph._diagram import Diagram, flatten
+from loopfold.identification._behavior import Behavior
 from loopfold.solvers._schedule import schedule
 
 

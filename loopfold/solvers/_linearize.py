@@ -12,9 +12,9 @@ import numpy as np
 from loopfold import _limits
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError, located, warn
-from loopfold.behavior._system import LinearSystem
 from loopfold.graph._diagram import Diagram, flatten
 from loopfold.graph._flat import Flat
+from loopfold.lti._system import LinearSystem
 from loopfold.program._derivatives import jacobian
 from loopfold.program._program import Program
 from loopfold.program._python import PythonKernel, evaluate

@@ -13,10 +13,10 @@ from loopfold._errors import LoopfoldError, counted
 from loopfold.blocks._formulas import Function
 from loopfold.blocks._sources import Input, Playback, Pulse, Ramp, Step
 from loopfold.graph._flat import Flat, Placed
+from loopfold.lti._step_metrics import BAND, StepMetrics, step_metrics
 from loopfold.solvers import _roles
 from loopfold.solvers._result import Result
 from loopfold.solvers._roles import Names, named, stacked
-from loopfold.solvers._step_metrics import BAND, StepMetrics, step_metrics
 
 _QUIET = 0.1
 """A response that enters its band within this last share of the time may only be passing through."""

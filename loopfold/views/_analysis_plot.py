@@ -9,10 +9,10 @@ import numpy as np
 
 from loopfold._files import StrPath
 from loopfold.analysis._analyze import Analysis
-from loopfold.analysis._frequency import Response
-from loopfold.analysis._margins import NIL, Margins, one_open, sensitivity
 from loopfold.analysis._transfer import Transfer
-from loopfold.behavior._system import Complex
+from loopfold.lti._frequency import Response
+from loopfold.lti._margins import NIL, Margins, one_open, sensitivity
+from loopfold.lti._system import Complex
 from loopfold.solvers._linearize import Linearization
 from loopfold.views._bode import curve, draw_bode, frame_bode, lowest_frequency
 from loopfold.views._figures import COLOURS, LARGEST_DRAWN, MUTED, new_figure, render, save_figure, style

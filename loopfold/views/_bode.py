@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from loopfold._arrays import Array
-from loopfold.analysis._frequency import Response, strides
-from loopfold.analysis._margins import NIL
-from loopfold.behavior._system import Complex
+from loopfold.lti._frequency import Response, strides
+from loopfold.lti._margins import NIL
+from loopfold.lti._system import Complex
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

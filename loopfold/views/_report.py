@@ -16,12 +16,12 @@ from loopfold._files import StrPath, protect, write_files
 from loopfold.analysis._analyze import Analysis, analyze
 from loopfold.analysis._findings import Section
 from loopfold.analysis._inspect import Inspection
-from loopfold.behavior._behavior import Behavior
 from loopfold.blocks._data import DataBlock
 from loopfold.blocks._recording import Recording
 from loopfold.export._captions import captions
 from loopfold.graph._diagram import Diagram, flatten
 from loopfold.graph._flat import Flat
+from loopfold.identification._behavior import Behavior
 from loopfold.logs._source import as_fitted, as_log
 from loopfold.solvers._roles import Names
 from loopfold.solvers._schedule import Schedule, schedule

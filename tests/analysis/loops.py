@@ -4,8 +4,8 @@ import control
 import numpy as np
 from scipy.optimize import brentq
 
-from loopfold.behavior._algebra import delays, series
-from loopfold.behavior._system import LinearSystem
+from loopfold.lti._algebra import delays, series
+from loopfold.lti._system import LinearSystem
 from tests.building import block, diagram
 
 

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 import loopfold as lf
 from loopfold.behavior import LinearSystem, Trajectory
-from tests.behavior.noisy_logs import LAGS, binary, logged, response
 from tests.design.plants import discrete, grid, sampled
+from tests.identification.noisy_logs import LAGS, binary, logged, response
 
 U = binary(400)
 

@@ -7,10 +7,10 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import loopfold as lf
-from loopfold.analysis._frequency import Response
-from loopfold.analysis._margins import margins
-from loopfold.behavior._algebra import delays, series
-from loopfold.behavior._system import LinearSystem
+from loopfold.lti._algebra import delays, series
+from loopfold.lti._frequency import Response
+from loopfold.lti._margins import margins
+from loopfold.lti._system import LinearSystem
 from tests.analysis.loops import as_diagram, by_python_control, in_z, radius, random_loop, sampled, scanned
 from tests.building import block, diagram
 

@@ -19,7 +19,16 @@ from loopfold.behavior import (
     unified_controller,
     zero_state_response,
 )
-from tests.behavior.plants import PAPER, discrete, distance, random_mimo, random_plant, recorded, rounded, run
+from tests.identification.plants import (
+    PAPER,
+    discrete,
+    distance,
+    random_mimo,
+    random_plant,
+    recorded,
+    rounded,
+    run,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
 

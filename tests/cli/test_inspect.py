@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from tests.behavior.noisy_logs import LAGS, binary, logged
+from tests.identification.noisy_logs import LAGS, binary, logged
 
 COLUMNS = "--inputs", "valve", "--outputs", "level", "--time", "t"
 SIZES = "--settling-time", 30, "--dt", 0.5

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, signal
 
 import loopfold as lf
-from loopfold.behavior._system import LinearSystem
+from loopfold.lti._system import LinearSystem
 
 RADIANS = np.union1d(np.geomspace(1e-5, np.pi, 500), np.linspace(0.01, np.pi, 500))
 

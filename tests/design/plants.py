@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg, signal
 
-from loopfold.behavior._system import LinearSystem
+from loopfold.lti._system import LinearSystem
 
 
 def sampled(num, den, dt, dead=0):

@@ -14,7 +14,7 @@ from functools import partial
 import pytest
 
 import loopfold as lf
-from loopfold.behavior import _identify
+from loopfold.identification import _identify
 from loopfold.solvers import _cores, _executors
 from tests.building import block
 

@@ -1,0 +1,1 @@
+"""From a record to the linear behaviour that explains it. Internal."""

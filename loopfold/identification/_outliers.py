@@ -1,0 +1,92 @@
+"""Wild samples, such as a sensor's glitch or a logger's −9999. Least squares would bend to them."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from loopfold._arrays import Array
+from loopfold._errors import LoopfoldError, counted
+from loopfold.identification._behavior import Behavior
+from loopfold.identification._memory import Experiments
+from loopfold.identification._trajectory import Trajectory
+from loopfold.identification.noisy._simulation import simulated
+
+Side = Literal["u", "y"]
+
+WINDOW = 7
+"""A spike is a leap from the median of this many samples, so it is at most three wide."""
+RARE = 0.02
+"""The largest share of a channel's samples that may be spikes."""
+WILD = 4.0
+"""How many times a spike exceeds every leap that is not rare. In white noise that is ten deviations."""
+LEAST: dict[Side, float] = {"y": 0.1, "u": 2.0}
+"""The least spike, in units of the channel's range. A short pulse of input may well be meant."""
+WORSE = 1.1
+"""If the error grows by this factor without them, the leaps were the plant's own."""
+NIL = 1e-6
+"""A record that is reproduced within this share of its range has nothing to mend."""
+LISTED = 5
+
+
+def despite_spikes(experiments: Experiments, identify: Callable[[Experiments], Behavior]) -> Behavior:
+    """What `identify` finds once the spikes are replaced. It is asked twice, and should remember."""
+    notes: list[str] = []
+    for side in LEAST if RARE * sum(map(len, experiments)) >= 1 else ():
+        mended = _mended(experiments, side)
+        if places := [*_changes(experiments, mended, side)]:
+            before = _errors(experiments, identify)
+            extent = np.ptp(np.vstack([each.y for each in mended]), axis=0)
+            if (before > NIL * extent).any() and (_errors(mended, identify) <= WORSE * before).all():
+                experiments = mended
+                notes += places
+    found = identify(experiments)
+    return replace(found, warnings=(*notes, *found.warnings), _mended=experiments) if notes else found
+
+
+def _mended(experiments: Experiments, side: Side) -> Experiments:
+    signals = [getattr(each, side) for each in experiments]
+    raw = np.vstack(signals)
+    medians = np.vstack([_running_median(each) for each in signals])
+    leaps = np.abs(raw - medians)
+    usual = np.quantile(leaps, 1 - RARE, axis=0, method="lower")
+    extent = np.ptp(medians, axis=0)
+    wild = (leaps > np.maximum(WILD * usual, LEAST[side] * extent)) & (extent > 0)
+    parts = np.split(np.where(wild, medians, raw), np.cumsum([len(each) for each in signals[:-1]], dtype=int))
+    return tuple(
+        Trajectory(**{"u": each.u, "y": each.y, side: part})
+        for each, part in zip(experiments, parts, strict=True)
+    )
+
+
+def _running_median(signals: Array) -> Array:
+    padded = np.pad(signals, ((WINDOW // 2, WINDOW // 2), (0, 0)), mode="reflect")
+    return np.column_stack([np.median(sliding_window_view(each, WINDOW), axis=1) for each in padded.T])
+
+
+def _changes(experiments: Experiments, mended: Experiments, side: Side) -> Iterator[str]:
+    """A sentence for each channel that was changed. Samples count from 1, through all the experiments."""
+    before, after = (np.vstack([getattr(each, side) for each in record]) for record in (experiments, mended))
+    noun = "input" if side == "u" else "output"
+    for index, changed in enumerate((before != after).T):
+        if samples := (np.flatnonzero(changed) + 1).tolist():
+            name = f"{noun} {index + 1}" if before.shape[1] > 1 else f"the {noun}"
+            places = ", ".join(map(str, samples[:LISTED])) + ", …" * (len(samples) > LISTED)
+            yield (
+                f"{name} has {counted(len(samples), 'spike')}: at sample {places}. "
+                "Each was replaced by the median of its neighbours. Check the sensor."
+            )
+
+
+def _errors(experiments: Experiments, identify: Callable[[Experiments], Behavior]) -> Array:
+    """Each output's root mean square error in free run. It is infinite for a record that is refused."""
+    try:
+        found = identify(experiments)
+    except LoopfoldError:
+        return np.array([np.inf])
+    errors = np.vstack(
+        [each.y - simulated(found.system, each, found.operating_point) for each in experiments]
+    )
+    return np.asarray(np.hypot.reduce(errors) / np.sqrt(len(errors)))

@@ -1,0 +1,1 @@
+"""Linear systems on plain arrays, each idea once. Internal."""

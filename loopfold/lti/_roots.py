@@ -1,0 +1,111 @@
+"""The poles and zeros of the minimal system: what an input reaches and an output shows."""
+
+import networkx as nx
+import numpy as np
+
+from loopfold.lti._algebra import in_units
+from loopfold.lti._cancellation import cancelled
+from loopfold.lti._frequency import Response
+from loopfold.lti._outer import gramian_root
+from loopfold.lti._structure import eigenvalues, shifts
+from loopfold.lti._system import Complex, LinearSystem
+
+MOST_STATES = 500
+"""The cost of finding zeros grows with the fourth power of the order. A dead time in series is free."""
+
+_HIDDEN = 1e-6
+"""A state may be hidden if its Hankel singular value is below this share of the largest, ..."""
+
+_GAP = 1e3
+"""... and is taken to be if the values drop by this factor at once. True states fade gradually."""
+
+_ROUND_OFF = 1e-14
+_SAME_RESPONSE = 1e-4
+_NONE = np.empty(0, np.complex128)
+
+
+def minimal_roots(system: LinearSystem) -> tuple[Complex, Complex] | None:
+    """Poles and zeros, largest first, of a system with only connected states. None if it is too large."""
+    scalar = system.D.size == 1
+    short = _without_dead_time(system) if scalar else system
+    if short.order > MOST_STATES:
+        return None
+    if not system.order or _is_nil(short):
+        return _NONE, _NONE
+    poles, zeros = eigenvalues(system.A), short.zeros()
+    if scalar:
+        return cancelled(poles, zeros)
+    # With several channels, a pole and a zero in one place cancel only if their directions agree too.
+    reduced = _truncated(system, poles)
+    if reduced is not system:
+        kept = eigenvalues(reduced.A)
+        # Each state that was dropped left a zero upon its pole, if the system is square and regular.
+        unmatched, zeros = cancelled(poles, np.concatenate([zeros, kept]))
+        poles, zeros = kept, reduced.zeros() if len(unmatched) else zeros
+    return cancelled(poles, _NONE)[0], cancelled(_NONE, zeros)[1]
+
+
+def _is_nil(system: LinearSystem) -> bool:
+    """Whether its paths cancel one another to round-off."""
+    radians = np.geomspace(1e-4, 3, 10)
+    if system.D.any():
+        return False
+    paths = Response(
+        LinearSystem(system.A, system.B, np.diag(np.abs(system.C).max(axis=0)), np.zeros_like(system.B))
+    )
+    return bool(np.abs(Response(system)(radians)).max() < 1e3 * _ROUND_OFF * np.abs(paths(radians)).max())
+
+
+def _without_dead_time(system: LinearSystem) -> LinearSystem:
+    """The same zeros: by Mason's rule, a delay on every forward path is no part of the numerator."""
+    delayed = shifts(system)
+    if not delayed or system.D.any():
+        return system
+    start, end = system.order, system.order + 1
+    flow: nx.DiGraph[int] = nx.DiGraph([(i, j) for i, j in np.argwhere(system.A.T).tolist()])
+    flow.add_edges_from((start, int(state)) for state in np.flatnonzero(system.B))
+    flow.add_edges_from((int(state), end) for state in np.flatnonzero(system.C))
+    before = nx.immediate_dominators(flow, start)
+    A, C, kept = system.A.copy(), system.C.copy(), np.ones(system.order, dtype=bool)
+    state = before[end]
+    while state != start:
+        if state in delayed:
+            A[:, delayed[state]] += A[:, state]
+            C[:, delayed[state]] += C[:, state]
+            kept[state] = False
+        state = before[state]
+    return LinearSystem(A[np.ix_(kept, kept)], system.B[kept], C[:, kept], system.D)
+
+
+def _truncated(system: LinearSystem, poles: Complex) -> LinearSystem:
+    """Balanced truncation of the hidden states. Time is discounted, so that Gramians always exist."""
+    radii = np.abs(poles)
+    gaps = radii.max() - radii
+    discount = (
+        max(1, radii.max() + gaps[gaps > _HIDDEN].min(initial=0.01)) if radii.max() > 1 - _HIDDEN else 1
+    )
+    A = system.A / discount
+    try:
+        reaches = [gramian_root(A.T, column[np.newaxis]) for column in system.B.T]
+        sights = [gramian_root(A, row[np.newaxis]) for row in system.C]
+    except np.linalg.LinAlgError:
+        return system
+    sizes = np.array([[np.linalg.norm(sight @ reach.T) for reach in reaches] for sight in sights])
+    rows = np.where(sizes.any(axis=1), sizes.max(axis=1), 1)
+    columns = np.where(sizes.any(axis=0), (sizes / rows[:, np.newaxis]).max(axis=0), 1)
+    sight = np.vstack([each / size for each, size in zip(sights, rows, strict=True)])
+    reach = np.vstack([each / size for each, size in zip(reaches, columns, strict=True)])
+    left, values, right = np.linalg.svd(sight @ reach.T, full_matrices=False)
+    if not values.any():
+        return LinearSystem.static(system.D)
+    shares = np.pad(values / values[0], (0, system.order))[: system.order].clip(_ROUND_OFF)
+    drops = np.where(shares[1:] < _HIDDEN, shares[:-1] / shares[1:], 0)
+    if drops.max(initial=0) < _GAP:
+        return system
+    order = int(drops.argmax()) + 1
+    root = np.sqrt(values[:order])
+    into, back = (left[:, :order] / root).T @ sight, reach.T @ right[:order].T / root
+    reduced = LinearSystem(into @ system.A @ back, into @ system.B, system.C @ back, system.D)
+    radians = np.geomspace(1e-4, 3, 30)
+    before, after = (Response(in_units(each, columns, 1 / rows))(radians) for each in (system, reduced))
+    return reduced if np.abs(after - before).max() <= _SAME_RESPONSE * np.abs(before).max() else system

@@ -1,0 +1,127 @@
+"""A discrete-time linear system: the form in which every linear block and behaviour is run."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from loopfold._arrays import Array, frozen, with_columns
+from loopfold._errors import LoopfoldError, counted
+from loopfold.lti._pencil import limit_at_one, transmission_zeros
+
+Complex = NDArray[np.complex128]
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class LinearSystem:
+    """x(k+1) = A·x(k) + B·u(k), y(k) = C·x(k) + D·u(k). An exact zero means no dependency."""
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+
+    def __init__(self, A: ArrayLike, B: ArrayLike, C: ArrayLike, D: ArrayLike) -> None:
+        direct, square = np.atleast_2d(frozen(D, "D")), frozen(A, "A")
+        order = len(np.atleast_1d(square)) if square.size else 0
+        if direct.ndim != 2:
+            raise LoopfoldError("D must be a matrix, with a row for each output and a column for each input.")
+        object.__setattr__(self, "A", _shaped(square, "A", order, order))
+        object.__setattr__(self, "B", _shaped(frozen(B, "B"), "B", order, direct.shape[1]))
+        object.__setattr__(self, "C", _shaped(frozen(C, "C"), "C", len(direct), order))
+        object.__setattr__(self, "D", direct)
+
+    @classmethod
+    def static(cls, gain: ArrayLike) -> Self:
+        """The system y = gain·u, with no state."""
+        return cls([], [], [], gain)
+
+    @property
+    def order(self) -> int:
+        """The number of states."""
+        return len(self.A)
+
+    @property
+    def inputs(self) -> int:
+        """The number of inputs."""
+        return int(self.D.shape[1])
+
+    @property
+    def outputs(self) -> int:
+        """The number of outputs."""
+        return int(self.D.shape[0])
+
+    def poles(self) -> Complex:
+        """The eigenvalues of A, largest first."""
+        return _largest_first(np.linalg.eigvals(self.A))
+
+    def zeros(self) -> Complex:
+        """The finite transmission zeros, largest first."""
+        return _largest_first(transmission_zeros(self.A, self.B, self.C, self.D))
+
+    def dc_gain(self) -> Array:
+        """The gain at z = 1, outputs by inputs; ±inf on a path that integrates."""
+        return limit_at_one(self.A, self.B, self.C, self.D)
+
+    def frequency_response(self, radians: ArrayLike) -> Complex:
+        """The gain at each frequency, in radians per sample: shaped (frequencies, outputs, inputs)."""
+        points = np.exp(1j * np.ravel(frozen(radians, "the frequencies")))
+        gains = np.empty((len(points), self.outputs, self.inputs), dtype=np.complex128)
+        identity = np.eye(self.order)
+        for index, z in enumerate(points):
+            try:
+                gains[index] = self.C @ np.linalg.solve(z * identity - self.A, self.B) + self.D
+            except np.linalg.LinAlgError:
+                gains[index] = self.dc_gain() if z == 1 else np.inf
+        return gains
+
+    def response(self, u: ArrayLike, x0: ArrayLike | None = None) -> Array:
+        """The outputs for inputs `u`, one row per sample, from the state `x0` or from rest.
+
+        A response that outgrows float64 holds inf or NaN from there on.
+        """
+        samples = with_columns(u, "u", self.inputs)
+        start = np.zeros(self.order) if x0 is None else np.ravel(frozen(x0, "x0"))
+        if len(start) != self.order:
+            raise LoopfoldError(f"x0 must hold {counted(self.order, 'number')}, one for each state.")
+        with np.errstate(all="ignore"):
+            return self._run(samples, start)
+
+    def _run(self, u: Array, start: Array) -> Array:
+        """Run √N stretches of the record side by side, so that Python takes 3·√N steps and not N."""
+        length = math.isqrt(len(u)) + 1 if len(u) > 10 * self.order else len(u)
+        leap = np.eye(self.order)
+        for _ in range(length if length < len(u) else 0):
+            leap = self.A @ leap
+        if not np.isfinite(leap).all():
+            length = len(u)
+        padded = np.pad(u, ((0, -len(u) % length), (0, 0)))
+        stretches = padded.reshape(len(padded) // length, length, self.inputs).swapaxes(0, 1)
+        starts = np.zeros((stretches.shape[1], self.order))
+        forced = self._side_by_side(stretches, starts)[1] if len(starts) > 1 else starts
+        starts[0] = start
+        for index in range(1, len(starts)):
+            starts[index] = leap @ starts[index - 1] + forced[index - 1]
+        y = self._side_by_side(stretches, starts)[0]
+        return y.swapaxes(0, 1).reshape(len(padded), self.outputs)[: len(u)]
+
+    def _side_by_side(self, stretches: Array, x: Array) -> tuple[Array, Array]:
+        y = stretches @ self.D.T
+        for k, u in enumerate(stretches):
+            y[k] += x @ self.C.T
+            x = x @ self.A.T + u @ self.B.T
+        return y, x
+
+
+def _shaped(values: Array, name: str, rows: int, columns: int) -> Array:
+    is_matrix = sum(length > 1 for length in values.shape) > 1
+    if values.size != rows * columns or (is_matrix and values.size and values.shape != (rows, columns)):
+        raise LoopfoldError(f"{name} must be {rows} by {columns}, to match the other matrices.")
+    return values.reshape(rows, columns)
+
+
+def _largest_first(roots: ArrayLike) -> Complex:
+    values = np.asarray(roots, dtype=np.complex128)
+    return values[np.lexsort((-values.imag, -np.abs(values)))]
