@@ -22,6 +22,6 @@ from .solvers._result import Result as Result
 from .solvers._simulate import simulate as simulate
 from .solvers._simulate import stream as stream
 from .solvers._stepper import Stepper as Stepper
-from .solvers._sweep import sweep as sweep
+from .sweeps._sweep import sweep as sweep
 from .views._draw import draw as draw
 from .views._report import report as report

@@ -11,8 +11,8 @@ import numpy as np
 from loopfold._arrays import Array
 from loopfold._errors import warn
 from loopfold._files import StrPath
-from loopfold.solvers._sweep_job import OK
-from loopfold.solvers._sweep_table import Sweep
+from loopfold.sweeps._job import OK
+from loopfold.sweeps._table import Sweep
 from loopfold.views._figures import COLOURS, MUTED, new_figure, render, save_figure, style
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ import pytest
 
 import loopfold as lf
 from loopfold.identification import _identify
-from loopfold.solvers import _cores, _executors
+from loopfold.sweeps import _cores, _executors
 from tests.building import block
 
 GRID = {"tau": [0.001, 0.2, 0.5, 1], "gain": [1, 100]}
@@ -132,7 +132,7 @@ import os, time
 import loopfold as lf
 from loopfold.blocks import Block, Step
 from loopfold.blocks._registry import load_plugin
-from loopfold.solvers import _sweep
+from loopfold.sweeps import _sweep
 
 load_plugin("plugin.py")
 _sweep.usable_cores = lambda: 2

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import loopfold as lf
 from loopfold.graph._diagram import flatten
-from loopfold.solvers._retuning import Retunable
+from loopfold.sweeps._retuning import Retunable
 from tests.building import block, diagram
 from tests.random_diagrams import random_blocks
 

@@ -10,15 +10,15 @@ import numpy as np
 
 from loopfold._errors import LoopfoldError, located, warn
 from loopfold.graph._diagram import Diagram, flatten
-from loopfold.solvers._cores import on_cores, usable_cores
-from loopfold.solvers._executors import on_cluster, on_executor
 from loopfold.solvers._feed import Feed
 from loopfold.solvers._roles import Names
 from loopfold.solvers._schedule import Schedule, schedule
-from loopfold.solvers._sweep_cases import Cases, Seeds, Values, cases
-from loopfold.solvers._sweep_job import REFUSED, Job, Outcomes
-from loopfold.solvers._sweep_scores import Judged
-from loopfold.solvers._sweep_table import Sweep
+from loopfold.sweeps._cases import Cases, Seeds, Values, cases
+from loopfold.sweeps._cores import on_cores, usable_cores
+from loopfold.sweeps._executors import on_cluster, on_executor
+from loopfold.sweeps._job import REFUSED, Job, Outcomes
+from loopfold.sweeps._scores import Judged
+from loopfold.sweeps._table import Sweep
 
 _BATCHES_PER_CORE = 12
 _BATCHES_FOR_AN_EXECUTOR = 200

@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import Executor, Future, as_completed
 
 from loopfold._errors import LoopfoldError, RunError, warn
-from loopfold.solvers._cores import Batch, Outcome
+from loopfold.sweeps._cores import Batch, Outcome
 
 _SECONDS_TO_CONNECT = 10
 

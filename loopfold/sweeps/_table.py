@@ -15,9 +15,9 @@ from loopfold._errors import counted, suggestion
 from loopfold._files import StrPath, replacing_csv
 from loopfold.graph._flat import columns
 from loopfold.solvers._result import NotRecorded, data_frame
-from loopfold.solvers._sweep_cases import Cases
-from loopfold.solvers._sweep_job import OK, Outcomes
-from loopfold.solvers._sweep_scores import Judged
+from loopfold.sweeps._cases import Cases
+from loopfold.sweeps._job import OK, Outcomes
+from loopfold.sweeps._scores import Judged
 
 if TYPE_CHECKING:
     import pandas

@@ -14,14 +14,14 @@ from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError, RunError, located
 from loopfold.graph._diagram import Diagram, flatten
 from loopfold.graph._flat import Flat
-from loopfold.solvers._divergence import require_bounded
 from loopfold.solvers._feed import Feed
 from loopfold.solvers._machine import Machine
 from loopfold.solvers._result import Result
-from loopfold.solvers._retuning import Retunable
 from loopfold.solvers._simulate import samples_in, spans
-from loopfold.solvers._sweep_cases import Cases
-from loopfold.solvers._sweep_scores import Judged, rows, scores
+from loopfold.sweeps._cases import Cases
+from loopfold.sweeps._divergence import require_bounded
+from loopfold.sweeps._retuning import Retunable
+from loopfold.sweeps._scores import Judged, rows, scores
 
 OK, DIVERGED, REFUSED = "ok", "diverged", "refused"
 
