@@ -7,8 +7,8 @@ from ._errors import RunError as RunError
 from .analysis._analyze import analyze as analyze
 from .analysis._inspect import inspect as inspect
 from .design._design import design as design
-from .export._c import export_c as export_c
-from .export._fmu import export_fmu as export_fmu
+from .export.c._export import export_c as export_c
+from .export.fmu._export import export_fmu as export_fmu
 from .graph._diagram import Diagram as Diagram
 from .graph._diagram import load as load
 from .graph._examples import examples as examples

@@ -18,7 +18,7 @@ from loopfold.analysis._findings import Section
 from loopfold.analysis._inspect import Inspection
 from loopfold.blocks._data import DataBlock
 from loopfold.blocks._recording import Recording
-from loopfold.export._captions import captions
+from loopfold.export.c._captions import captions
 from loopfold.graph._diagram import Diagram, flatten
 from loopfold.graph._flat import Flat
 from loopfold.identification._behavior import Behavior

@@ -8,8 +8,8 @@ import numpy as np
 
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError
+from loopfold.export.c._single import in_single_precision
 from loopfold.graph._flat import columns
-from loopfold.program._single import in_single_precision
 from loopfold.solvers._feed import Feed
 from loopfold.solvers._machine import Machine
 from loopfold.solvers._schedule import Schedule

@@ -10,12 +10,12 @@ from string import Template
 
 from loopfold._errors import LoopfoldError
 from loopfold._files import StrPath, protect, write_files
-from loopfold.export._binary import Toolkit, compiled
-from loopfold.export._description import build_description, model_description, variables
-from loopfold.export._model import Export, Model
+from loopfold.export.c._model import Export, Model
+from loopfold.export.c._printer import translate
+from loopfold.export.c._text import DOUBLE
+from loopfold.export.fmu._binary import Toolkit, compiled
+from loopfold.export.fmu._description import build_description, model_description, variables
 from loopfold.graph._diagram import Diagram
-from loopfold.program._c import translate
-from loopfold.program._c_text import DOUBLE
 
 
 def export_fmu(

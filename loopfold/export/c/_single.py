@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from loopfold.program._kinds import Kind, Kinds
+from loopfold.export.c._kinds import Kind, Kinds
+from loopfold.export.c._rewrite import rewritten, with_arguments
 from loopfold.program._operations import EVALUATE
 from loopfold.program._program import Program
-from loopfold.program._rewrite import rewritten, with_arguments
 from loopfold.program._scalar import Scalar, constant, select
 from loopfold.program._tolerance import Tolerance
 

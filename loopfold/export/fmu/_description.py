@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from loopfold.export._binary import UNPREFIXED
-from loopfold.export._model import Model
+from loopfold.export.c._model import Model
+from loopfold.export.c._printer import Port
+from loopfold.export.c._text import printable
+from loopfold.export.fmu._binary import UNPREFIXED
 from loopfold.graph._flat import columns
-from loopfold.program._c import Port
-from loopfold.program._c_text import printable
 from loopfold.program._program import Program
 from loopfold.program._scalar import Scalar
 

@@ -7,11 +7,11 @@ from typing import Any, Literal
 
 from loopfold._errors import LoopfoldError, located, suggestion, warn
 from loopfold._files import StrPath, protect, write_files
-from loopfold.export._model import MARK, Export, Model
-from loopfold.export._precision import measure
+from loopfold.export.c._model import MARK, Export, Model
+from loopfold.export.c._precision import measure
+from loopfold.export.c._printer import translate
+from loopfold.export.c._text import DOUBLE, SINGLE
 from loopfold.graph._diagram import Diagram
-from loopfold.program._c import translate
-from loopfold.program._c_text import DOUBLE, SINGLE
 
 _PRECISIONS = {"double": DOUBLE, "single": SINGLE}
 

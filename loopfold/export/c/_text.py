@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from loopfold.program._single import single_value
+from loopfold.export.c._single import single_value
 
 _WIDTH = 100
 _INDENT = "    "

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from loopfold.program._c_layout import Layout
-from loopfold.program._c_library import FUNCTION_NAMES
-from loopfold.program._c_names import Namespace
-from loopfold.program._c_reads import bound
-from loopfold.program._c_step import Step
-from loopfold.program._c_text import Precision, braced, comment, function, paragraphs, text
-from loopfold.program._c_tidy import tidied
+from loopfold.export.c._layout import Layout
+from loopfold.export.c._library import FUNCTION_NAMES
+from loopfold.export.c._names import Namespace
+from loopfold.export.c._reads import bound
+from loopfold.export.c._step import Step
+from loopfold.export.c._text import Precision, braced, comment, function, paragraphs, text
+from loopfold.export.c._tidy import tidied
 from loopfold.program._operations import LIBM
 from loopfold.program._program import Program
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum
 
-from loopfold.program._c_names import Namespace
-from loopfold.program._c_text import Precision, braced, comment, counting, rolled
+from loopfold.export.c._names import Namespace
+from loopfold.export.c._text import Precision, braced, comment, counting, rolled
 from loopfold.program._program import Program, Store
 from loopfold.program._scalar import Scalar
 

@@ -3,9 +3,9 @@
 from collections import Counter
 from dataclasses import replace
 
-from loopfold.program._kinds import Kind, Kinds
+from loopfold.export.c._kinds import Kind, Kinds
+from loopfold.export.c._rewrite import rewritten, with_arguments
 from loopfold.program._program import Program
-from loopfold.program._rewrite import rewritten, with_arguments
 from loopfold.program._scalar import Scalar, apply, constant, in_order, total
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from loopfold._arrays import Array
-from loopfold.program._c_names import Namespace
-from loopfold.program._c_text import SINGLE, Precision, braced, comment, filled, paragraphs
+from loopfold.export.c._names import Namespace
+from loopfold.export.c._text import SINGLE, Precision, braced, comment, filled, paragraphs
 from loopfold.program._operations import GOLDEN_GAMMA, MIXING_ROUNDS
 
 _MIXING = "\n".join(

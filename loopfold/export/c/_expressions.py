@@ -5,16 +5,16 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
-from loopfold.program._c_code import Binding, Code, choice
-from loopfold.program._c_library import Library
-from loopfold.program._c_names import Namespace
-from loopfold.program._c_reads import bound, invariants, reads
-from loopfold.program._c_text import DOUBLE, SINGLE, Precision, braced, counting
-from loopfold.program._kinds import Kind, Kinds
+from loopfold.export.c._code import Binding, Code, choice
+from loopfold.export.c._kinds import Kind, Kinds
+from loopfold.export.c._library import Library
+from loopfold.export.c._names import Namespace
+from loopfold.export.c._reads import bound, invariants, reads
+from loopfold.export.c._single import single_value
+from loopfold.export.c._text import DOUBLE, SINGLE, Precision, braced, counting
 from loopfold.program._operations import ARITHMETIC, COMPARISONS, LIBM
 from loopfold.program._program import Program, Repetition
 from loopfold.program._scalar import Scalar, in_order
-from loopfold.program._single import single_value
 
 _MOST_CHARACTERS = 1_000
 _MOST_PARENTHESES = 24

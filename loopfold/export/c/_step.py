@@ -6,11 +6,11 @@ from itertools import groupby
 
 import networkx as nx
 
-from loopfold.program._c_expressions import Expressions
-from loopfold.program._c_layout import Layout, Member, Role, is_slow
-from loopfold.program._c_names import Namespace
-from loopfold.program._c_text import SHORTEST_LOOP, Precision, braced, comment, counting, rolled
-from loopfold.program._kinds import Kind
+from loopfold.export.c._expressions import Expressions
+from loopfold.export.c._kinds import Kind
+from loopfold.export.c._layout import Layout, Member, Role, is_slow
+from loopfold.export.c._names import Namespace
+from loopfold.export.c._text import SHORTEST_LOOP, Precision, braced, comment, counting, rolled
 from loopfold.program._program import Program, Store
 from loopfold.program._scalar import Scalar, in_order, is_wire
 

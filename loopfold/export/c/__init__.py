@@ -1,0 +1,1 @@
+"""The step program printed as C99."""
