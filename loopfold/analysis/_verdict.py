@@ -19,7 +19,7 @@ from loopfold.lti._step_metrics import step_metrics
 from loopfold.lti._system import Complex
 
 if TYPE_CHECKING:
-    from loopfold.analysis._inspect import Inspection
+    from loopfold.analysis._inspection import Inspection
 
 _GRADES = ((90, "very well"), (80, "well"), (70, "fairly"), (-math.inf, "poorly"))
 """How a model follows the log, by the least fit of an output."""

@@ -6,12 +6,11 @@ from typing import Self
 import numpy as np
 
 from loopfold._arrays import Array
+from loopfold.analysis._inspection import inspected
 from loopfold.identification._behavior import Behavior
-from loopfold.identification._identify import identify
+from loopfold.identification._prediction import percents
 from loopfold.identification._trajectory import Trajectory
-from loopfold.identification.noisy._simulation import percents, simulated
 from loopfold.logs._log import Log
-from loopfold.logs._source import as_fitted
 from loopfold.lti._algebra import in_units
 from loopfold.lti._system import LinearSystem
 
@@ -28,14 +27,13 @@ class Evidence:
 
     @classmethod
     def of(cls, log: Log, dt: float) -> Self:
-        behavior = identify(log.experiments)
-        log = as_fitted(log, behavior)
+        inspection = inspected(log)
+        log, behavior = inspection.log, inspection.behavior
         runs = log.experiments
         measured = Trajectory(np.vstack([run.u for run in runs]), np.vstack([run.y for run in runs]))
         if behavior.exact:
             return cls(log, dt, behavior, measured, measured.y)
-        explained = np.vstack([simulated(behavior.system, run, behavior.operating_point) for run in runs])
-        return cls(log, dt, behavior, measured, explained)
+        return cls(log, dt, behavior, measured, np.vstack(inspection.simulated))
 
     @property
     def fits(self) -> Array:

@@ -46,7 +46,15 @@ class Behavior:
     """Each reason to doubt this behaviour, with what to do about it."""
     alternatives: tuple[LinearSystem, ...] = ()
     """Other plants that the record makes plausible. Exact data allows none."""
+    closed_loop: bool = False
+    """Whether the input was found to depend on the output, as it does under a controller."""
+    band: tuple[float, float] = (0.0, np.pi)
+    """The frequencies, in radians per sample, at which the record fixes the response. 0 is the DC gain."""
+    disturbances: LinearSystem | None = None
+    """From the measured disturbances, as deviations from their means, to the outputs."""
 
+    _sensor_noise: Array | None = field(default=None, repr=False)
+    """The standard deviation of each output's noise from one sample to the next. Exact data has none."""
     _fitted_inverse: LinearSystem | None = field(default=None, repr=False)
     """The paper fits its inverse predictor apart from the forward one, and so does the method "hankel"."""
     _mended: tuple[Trajectory, ...] = field(default=(), repr=False)

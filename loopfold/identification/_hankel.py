@@ -11,7 +11,7 @@ from loopfold import _limits
 from loopfold._arrays import EPSILON, Array, as_samples
 from loopfold._errors import LoopfoldError, counted
 from loopfold.identification._trajectory import Data, Trajectory, as_experiments
-from loopfold.lti._algebra import triangle_of
+from loopfold.lti._algebra import qr_r
 
 COMPUTED = 1e-12
 """The round-off that computing a signal may leave in it, as in a sine late in its run. It adds no rank."""
@@ -101,7 +101,7 @@ def window_rank(signals: list[Array], depth: int, noise: float, affine: bool = F
         for start in range(0, len(signal) - depth + 1, stretch):
             rows = windows(signal[start : start + stretch + depth - 1] / np.where(peaks > 0, peaks, 1), depth)
             rows = np.hstack([np.ones((len(rows), int(affine))), rows])
-            triangle = triangle_of(np.vstack([triangle, rows]))
+            triangle = qr_r(np.vstack([triangle, rows]))
     values = np.linalg.svd(triangle, compute_uv=False)
     return max(int((values > values.max(initial=0) * max(noise, 4 * width * EPSILON)).sum()) - affine, 0)
 

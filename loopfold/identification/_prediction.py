@@ -49,6 +49,14 @@ def predictor(system: LinearSystem, K: Array) -> LinearSystem:
     return LinearSystem(system.A - K @ system.C, B, system.C, D)
 
 
+def percents(measured: Array, simulation: Array) -> Array:
+    """100·(1 − ‖y − ŷ‖ / ‖y − mean y‖) for each output."""
+    peaks = np.where(measured.any(axis=0), np.abs(measured).max(axis=0), 1)
+    spread = np.linalg.norm((measured - measured.mean(axis=0)) / peaks, axis=0)
+    missed = np.linalg.norm((measured - simulation) / peaks, axis=0) / np.where(spread > 0, spread, 1)
+    return np.asarray(100 * (1 - missed))
+
+
 def fit_percent(
     system: LinearSystem,
     experiments: tuple[Trajectory, ...],

@@ -7,7 +7,6 @@ from numbers import Real
 
 from loopfold._errors import LoopfoldError
 from loopfold._files import StrPath
-from loopfold.identification._behavior import Behavior
 from loopfold.identification._trajectory import Data, as_experiments
 from loopfold.logs._log import Log, read_log
 from loopfold.logs._names import Column, Columns
@@ -21,11 +20,6 @@ def as_log(
     if inputs or outputs or time is not None:
         raise LoopfoldError("inputs, outputs and time name the columns of a file. Leave them out.")
     return _with_period(source if isinstance(source, Log) else _named(source), dt)
-
-
-def as_fitted(log: Log, behavior: Behavior) -> Log:
-    """`log` without the spikes that its `behavior` ignores."""
-    return replace(log, experiments=behavior._mended or log.experiments)
 
 
 def _named(data: Data) -> Log:

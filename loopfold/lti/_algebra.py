@@ -51,7 +51,7 @@ def observability(A: Array, C: Array, count: int) -> Array:
     return Modes(A, C, count).free(count)
 
 
-def triangle_of(matrix: Array) -> Array:
+def qr_r(matrix: Array) -> Array:
     """The R of its QR factorisation."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))
 

@@ -7,7 +7,7 @@ square that into round-off. So everything here works on square roots of Gramians
 import numpy as np
 
 from loopfold._arrays import Array
-from loopfold.lti._algebra import solved, triangle_of
+from loopfold.lti._algebra import qr_r, solved
 from loopfold.lti._system import LinearSystem
 
 ROUND_OFF = 1e-14
@@ -50,7 +50,7 @@ def gramian_root(A: Array, C: Array) -> Array:
                 break
             if (np.abs(later).sum(axis=0) <= np.finfo(float).eps * np.abs(root).sum(axis=0)).all():
                 return root
-            root, A = triangle_of(np.vstack([root, later])), A @ A
+            root, A = qr_r(np.vstack([root, later])), A @ A
     raise np.linalg.LinAlgError("the Gramian does not converge")
 
 
@@ -89,7 +89,7 @@ def _newton(plant: LinearSystem) -> LinearSystem:
     D = np.vstack([plant.D, GAIN_FLOOR * np.eye(inputs)])
     root, gain, direct, cost = gramian_root(A, C), np.zeros_like(B.T), np.eye(inputs), np.inf
     for _ in range(NEWTON_STEPS):
-        factor = triangle_of(np.block([[D, C], [root @ B, root @ A]]))[:inputs]
+        factor = qr_r(np.block([[D, C], [root @ B, root @ A]]))[:inputs]
         better = solved(factor[:, :inputs], factor[:, inputs:])
         try:
             root = gramian_root(A - B @ better, C - D @ better)

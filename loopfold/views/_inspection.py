@@ -9,7 +9,7 @@ import numpy as np
 
 from loopfold._arrays import Array
 from loopfold._files import StrPath
-from loopfold.analysis._inspect import Inspection
+from loopfold.analysis._inspection import Inspection
 from loopfold.analysis._verdict import moving_poles
 from loopfold.views._figures import COLOURS, MUTED, new_figure, render, save_figure, style
 

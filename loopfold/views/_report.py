@@ -15,14 +15,14 @@ from loopfold._errors import LoopfoldError, LoopfoldWarning, RunError, counted, 
 from loopfold._files import StrPath, protect, write_files
 from loopfold.analysis._analyze import Analysis, analyze
 from loopfold.analysis._findings import Section
-from loopfold.analysis._inspect import Inspection
+from loopfold.analysis._inspection import Inspection
 from loopfold.blocks._data import DataBlock
 from loopfold.blocks._recording import Recording
 from loopfold.export.c._captions import captions
 from loopfold.graph._diagram import Diagram, flatten
 from loopfold.graph._flat import Flat
 from loopfold.identification._behavior import Behavior
-from loopfold.logs._source import as_fitted, as_log
+from loopfold.logs._source import as_log
 from loopfold.solvers._roles import Names
 from loopfold.solvers._schedule import Schedule, schedule
 from loopfold.solvers._simulate import Run, steps_in
@@ -204,7 +204,7 @@ def _fits(flat: Flat) -> Iterator[Html]:
             log = as_log(data.experiments, (), (), None, flat.blocks[paths[0]].period)
             if data.input_names:
                 log = replace(log, input_names=data.input_names, output_names=data.output_names)
-            inspection = Inspection(as_fitted(log, behavior), behavior)
+            inspection = Inspection(log, behavior)
             yield _page.findings(inspection._sections())
             yield _page.plot(inspection_plot(inspection), "The data beside the model's run")
     if len(readers) > _MOST_FITS:

@@ -10,7 +10,7 @@ from loopfold import _limits
 from loopfold._arrays import Array
 from loopfold.identification.exact._record import Record, first_move
 from loopfold.identification.exact._survey import CLEAR, NOISY
-from loopfold.lti._algebra import triangle_of
+from loopfold.lti._algebra import qr_r
 
 LAG = 8
 """The past that the scan gives its predictor."""
@@ -102,4 +102,4 @@ def _left_over(matrices: Array, resolution: float) -> Array:
     """What the other columns of each matrix leave of its last. The ridge keeps idle columns from helping."""
     count, rows, columns = matrices.shape
     ridge = np.broadcast_to(resolution * np.eye(columns), (count, columns, columns))
-    return np.abs(triangle_of(np.concatenate([matrices, ridge], axis=1))[:, -1, -1]) / math.sqrt(rows)
+    return np.abs(qr_r(np.concatenate([matrices, ridge], axis=1))[:, -1, -1]) / math.sqrt(rows)

@@ -12,7 +12,7 @@ import numpy as np
 
 from loopfold._arrays import EPSILON, Array, Mask
 from loopfold.identification.exact._record import Record, Run
-from loopfold.lti._algebra import mirroring_gain, solved, triangle_of
+from loopfold.lti._algebra import mirroring_gain, qr_r, solved
 from loopfold.lti._modes import Modes
 from loopfold.lti._system import LinearSystem
 
@@ -115,7 +115,7 @@ def moved(shape: Shape, error: float) -> Fit:
 def normalized(shape: Shape) -> Shape:
     """The same poles, in states whose free responses over the record are orthonormal."""
     free = _Regression(shape).modes.free(shape.record.longest)
-    R = triangle_of(free.reshape(-1, len(shape.A)))
+    R = qr_r(free.reshape(-1, len(shape.A)))
     back = np.linalg.inv(R)
     return replace(shape, A=R @ shape.A @ back, C=shape.C @ back)
 
@@ -186,7 +186,7 @@ class _Regression:
         free = self.modes.free(len(run.u))[:, :, :starts]
         whole = np.concatenate([free, *columns, target[:, :, np.newaxis]], axis=2)
         whole = (whole * run.weight[:, np.newaxis, np.newaxis]).reshape(run.y.size, -1)
-        return triangle_of(whole)[starts:, starts:], np.square(whole[:, starts:]).sum(axis=0)
+        return qr_r(whole)[starts:, starts:], np.square(whole[:, starts:]).sum(axis=0)
 
     def _sensitivities(self, signal: Array) -> Array:
         """How each sample of each output moves with each entry of [B; D], were `signal` the input."""

@@ -8,7 +8,7 @@ from loopfold._arrays import Array
 from loopfold.identification.exact._fit import Fit, Shape, fit, normalized, polish
 from loopfold.identification.exact._record import Record
 from loopfold.identification.exact._survey import NOISY
-from loopfold.lti._algebra import triangle_of
+from loopfold.lti._algebra import qr_r
 
 SHALLOW = 16
 """A record that allows no greater depth than this is tried at every depth."""
@@ -72,7 +72,7 @@ def _starts(record: Record, depth: int, order: int | None) -> Iterator[Shape]:
     p = record.outputs
     ones, u, y = record.windows(depth, 2 * depth * (record.inputs + p) + 2_000)
     known = ones.shape[1] + u.shape[1]
-    free = triangle_of(np.hstack([ones, u, y]))[known:, known:]
+    free = qr_r(np.hstack([ones, u, y]))[known:, known:]
     _, values, basis = np.linalg.svd(free, full_matrices=False)
     most = min(p * (depth - 1), len(values))
     values = values / max(float(np.linalg.norm(y)), 1e-300)

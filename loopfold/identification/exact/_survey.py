@@ -6,7 +6,7 @@ import numpy as np
 
 from loopfold._arrays import Array
 from loopfold.identification.exact._record import Record
-from loopfold.lti._algebra import solved, triangle_of
+from loopfold.lti._algebra import qr_r, solved
 
 NOISY = 1e-4
 """A record that its own past cannot predict to this relative error is not exact."""
@@ -64,7 +64,7 @@ def _look(record: Record, depth: int) -> Survey | None:
         return None
     # A ridge at the level of the rounding picks the tamest of the predictors that fit.
     ridge = record.resolution / 8 * np.sqrt(spare[-1]) * np.eye(matrix.shape[1])
-    R = triangle_of(np.vstack([matrix, ridge]))[ones.shape[1] :, ones.shape[1] :]
+    R = qr_r(np.vstack([matrix, ridge]))[ones.shape[1] :, ones.shape[1] :]
     left = np.abs(np.diag(R)).reshape(depth, m + p) / np.sqrt(spare)[:, np.newaxis]
     errors = left[:, m:].max(axis=1)
     if not errors[-1] < NOISY:

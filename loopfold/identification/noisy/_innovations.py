@@ -15,7 +15,7 @@ from loopfold._arrays import Array, Mask
 from loopfold.identification._hankel import windows
 from loopfold.identification._prediction import predictor
 from loopfold.identification._trajectory import Trajectory
-from loopfold.lti._algebra import triangle_of
+from loopfold.lti._algebra import qr_r
 from loopfold.lti._system import LinearSystem
 
 FEWEST_ROWS = 10
@@ -88,7 +88,7 @@ def useful_depth(runs: Sequence[Trajectory], deepest: int) -> int:
     """The length of the autoregression by Akaike's criterion, corrected for short records."""
     recent = stretches([np.hstack([run.u, run.y]) for run in runs], deepest + 1)[:, ::-1]
     count, outputs = len(recent), int(runs[0].y.shape[1])
-    left = triangle_of(np.hstack([flat(recent[:, 1:]), recent[:, 0, -outputs:]]))[:, -outputs:]
+    left = qr_r(np.hstack([flat(recent[:, 1:]), recent[:, 0, -outputs:]]))[:, -outputs:]
 
     def criterion(depth: int) -> float:
         used = int(recent[0, :depth].size)

@@ -23,7 +23,7 @@ from loopfold.identification.noisy._realisation import input_lines, path_delays
 from loopfold.identification.noisy._record import Record, spread
 from loopfold.identification.noisy._regression import evidence, price
 from loopfold.identification.noisy._simulation import simulated
-from loopfold.lti._algebra import triangle_of
+from loopfold.lti._algebra import qr_r
 from loopfold.lti._system import LinearSystem
 
 SAMPLES_PER_WEIGHT = 6
@@ -111,7 +111,7 @@ class _Contest:
     def misfit(self, system: LinearSystem, point: OperatingPoint) -> _Misfit:
         errors = [(run.y - simulated(system, run, point))[self._skip :] for run in self._runs]
         recent, outputs = stretches(errors, min(NOISE_DEPTH, self.deepest) + 1), system.outputs
-        left = triangle_of(np.hstack([np.ones((len(recent), 1)), flat(recent)]))[-outputs:, -outputs:]
+        left = qr_r(np.hstack([np.ones((len(recent), 1)), flat(recent)]))[-outputs:, -outputs:]
         return _Misfit(log_variance(left, len(recent)), 2 * float(np.log(spread(np.vstack(errors))).mean()))
 
     def _scored(self, lines: tuple[int, ...], direct: Mask) -> tuple[float, Candidate | None]:

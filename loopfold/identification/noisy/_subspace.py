@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from loopfold._arrays import Array
 from loopfold.identification.noisy._record import Record
-from loopfold.lti._algebra import triangle_of
+from loopfold.lti._algebra import qr_r
 
 ROWS = 96
 """The height of the Hankel matrix, over all channels."""
@@ -43,7 +43,7 @@ class Subspace:
                 blocks.append(np.hstack([ones, past.reshape(len(past), -1), future.reshape(len(past), -1)]))
         rows = depth * record.outputs
         hankel = np.vstack([*blocks, np.zeros((1 + depth * channels, 1 + depth * channels))])
-        left = triangle_of(hankel)[-rows:, -rows:]
+        left = qr_r(hankel)[-rows:, -rows:]
         _, values, directions = np.linalg.svd(left)
         return cls(values, directions.T, record.outputs)
 
