@@ -11,9 +11,10 @@ from loopfold._errors import LoopfoldError, located
 from loopfold.blocks._explain import shown
 from loopfold.blocks._keys import Scope
 from loopfold.blocks._recording import Recording
-from loopfold.graph._format import Experiment, FileExperiment, InlineExperiment
+from loopfold.graph._experiments import Experiment, FileExperiment, InlineExperiment
 from loopfold.identification._trajectory import Trajectory, as_experiments
-from loopfold.logs._log import Log, read_log
+from loopfold.logs._log import Log
+from loopfold.logs._source import read_log
 
 _PERIODS_AGREE = 0.01
 

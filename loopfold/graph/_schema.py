@@ -8,7 +8,8 @@ from pydantic.json_schema import GenerateJsonSchema
 from loopfold.blocks._block import BaseBlock, Block
 from loopfold.blocks._keys import Keys
 from loopfold.blocks._registry import block_types
-from loopfold.graph._format import FORMAT, FileExperiment, Header, InlineExperiment
+from loopfold.graph._experiments import FileExperiment, InlineExperiment
+from loopfold.graph._format import FORMAT, Header
 
 
 def schema() -> dict[str, Any]:

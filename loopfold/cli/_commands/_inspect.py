@@ -8,16 +8,23 @@ import typer
 import loopfold as lf
 from loopfold._errors import warn
 from loopfold._files import protect
-from loopfold.cli._log_options import Inputs, LogFile, Outputs, Period, Time
+from loopfold.cli import _log_options as options
 from loopfold.cli._options import Plot
 
 
 def inspect(
-    log: LogFile,
-    inputs: Inputs,
-    outputs: Outputs,
-    dt: Period = None,
-    time: Time = None,
+    logs: options.LogFiles,
+    inputs: options.Inputs = "",
+    outputs: options.Outputs = "",
+    time: options.Time = None,
+    dt: options.Dt = None,
+    setpoint: options.Setpoint = "",
+    disturbances: options.Disturbances = "",
+    step: options.Step = None,
+    between: options.Between = None,
+    time_unit: options.TimeUnit = None,
+    decimal: options.Decimal = None,
+    period: options.ModelPeriod = None,
     order: Annotated[
         int | None, typer.Option(metavar="N", help="The order, dead time included. Found if left out.")
     ] = None,
@@ -30,12 +37,27 @@ def inspect(
     """Say what a log shows of the plant, and how far that can be trusted."""
     from loopfold.views._figures import figure_format
 
-    protect([log], plot)
+    protect(logs, plot)
     if plot:
         figure_format(plot)
-    inspection = lf.inspect(log, inputs=inputs, outputs=outputs, time=time, dt=dt, order=order, delay=delay)
+    inspection = lf.inspect(
+        logs,
+        inputs=inputs,
+        outputs=outputs,
+        time=time,
+        dt=dt,
+        setpoint=setpoint,
+        disturbances=disturbances,
+        step=step,
+        between=between,
+        time_unit=time_unit,
+        decimal=decimal,
+        period=period,
+        order=order,
+        delay=delay,
+    )
     if plot:
-        inspection.plot(plot, title=log.name)
+        inspection.plot(plot, title=", ".join(each.name for each in logs))
     print(json.dumps(inspection.to_dict(), indent=2, allow_nan=False) if as_json else inspection, flush=True)
     for doubt in inspection.warnings:
         warn(doubt)
