@@ -14,7 +14,7 @@ from .graph._diagram import load as load
 from .graph._examples import examples as examples
 from .graph._schema import schema as schema
 from .identification._excite import excite as excite
-from .logs._log import read_log as read_log
+from .logs._source import read_log as read_log
 from .passes._collapse import collapse as collapse
 from .solvers._check import check as check
 from .solvers._linearize import linearize as linearize
