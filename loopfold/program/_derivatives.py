@@ -13,7 +13,7 @@ from loopfold.program._scalar import Scalar, apply, constant, in_order, is_wire,
 Gradient = dict[int, Scalar]
 """The derivatives that are not identically zero, by the variable's position."""
 
-_PARTIALS: dict[str, Callable[..., tuple[Scalar | float, ...]]] = {
+_PARTIALS: dict[str, Callable[..., Sequence[Scalar | float]]] = {
     "wire": lambda y, a: (1.0,),
     "add": lambda y, a, b: (1.0, 1.0),
     "sub": lambda y, a, b: (1.0, -1.0),
@@ -38,9 +38,9 @@ _PARTIALS: dict[str, Callable[..., tuple[Scalar | float, ...]]] = {
     "cosh": lambda y, a: (apply("sinh", a),),
     "tanh": lambda y, a: (1 - y * y,),
     "dot": lambda y, *vector: tuple(y.data.tolist()),
-    "result": lambda y, source: _differences(source, y.data),
+    "result": lambda y, source: _of_result(source, y.data),
 }
-"""From a scalar and its arguments to its partial derivatives. Operations not listed are flat."""
+"""From a scalar and its arguments to its leading partial derivatives. All that is not listed is flat."""
 
 _DIFFERENCE_STEP = 6e-6
 """The cube root of the round-off unit, which is best for a central difference."""
@@ -63,20 +63,34 @@ def jacobian(
 def _chain_rule(scalar: Scalar, gradients: dict[Scalar, Gradient]) -> Gradient:
     args = scalar.args
     if scalar.op == "select":
+        if _is_first_sample(args[0]):
+            return gradients[args[2]]
         # Selecting, and not weighting, keeps out the NaN of a branch that is not taken.
         then, otherwise = gradients[args[1]], gradients[args[2]]
         return {i: select(args[0], then.get(i, 0.0), otherwise.get(i, 0.0)) for i in then | otherwise}
     if scalar.op == "result":
-        args = args[0].args if args[0].op == "call" else ()
+        args = args[0].args if args[0].op != "repeat" else ()
     if scalar.op not in _PARTIALS or not any(gradients[arg] for arg in args):
         return {}
     gradient: Gradient = {}
+    partials = _PARTIALS[scalar.op](scalar, *scalar.args)
+    args = args[: len(partials)]
     spend(sum(len(gradients[arg]) for arg in args))
-    for arg, partial in zip(args, _PARTIALS[scalar.op](scalar, *scalar.args), strict=True):
+    for arg, partial in zip(args, partials, strict=True):
         for i, derivative in gradients[arg].items():
             term = partial * derivative
             gradient[i] = gradient[i] + term if i in gradient else term
     return gradient
+
+
+def _is_first_sample(condition: Scalar) -> bool:
+    """What a block takes only at its first sample is an initial condition, and no part of its dynamics."""
+    return condition.op == "eq" and condition.args[0].op == "count" and condition.args[1].known == 0
+
+
+def _of_result(source: Scalar, position: int) -> Sequence[Scalar]:
+    partials = _differences if source.op == "call" else source.data.routine.partials
+    return partials(source, position)
 
 
 def _differences(call: Scalar, position: int) -> tuple[Scalar, ...]:

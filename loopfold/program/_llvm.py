@@ -13,10 +13,12 @@ import numpy as np
 
 from loopfold._arrays import Array
 from loopfold._collector import collector_paused
+from loopfold.program._llvm_routine import Module, module
 from loopfold.program._operations import ARITHMETIC, LIBM
 from loopfold.program._program import Program, Repetition, Store
+from loopfold.program._routine import Invocation
 from loopfold.program._runtime import BUFFERS, runtime
-from loopfold.program._scalar import Scalar
+from loopfold.program._scalar import Scalar, constant
 
 INTRINSICS = frozenset({"sqrt", "fabs", "floor", "ceil"})
 _PREDICATES = {"lt": "olt", "le": "ole", "eq": "oeq", "ne": "une"}
@@ -30,6 +32,8 @@ class Assembly(NamedTuple):
     constants: Array
     work_size: int
     parts: int
+    routines: set[Module]
+    """Those that the text calls by their symbols."""
 
 
 @collector_paused()
@@ -57,7 +61,8 @@ def assemble(program: Program, *, x86: bool) -> Assembly:
     ]
     frame = runtime(len(parts), program.input_count, len(program.outputs), x86=x86)
     text = "\n".join([*sorted(printer.declarations), *parts, frame])
-    return Assembly(text, np.concatenate([np.empty(0), *printer.constants]), printer.work_size, len(parts))
+    constants = np.concatenate([np.empty(0), *printer.constants])
+    return Assembly(text, constants, printer.work_size, len(parts), printer.routines)
 
 
 class _Printer:
@@ -65,6 +70,7 @@ class _Printer:
         self.parts: list[list[str]] = [[]]
         self.declarations: set[str] = set()
         self.constants: list[Array | list[float]] = []
+        self.routines: set[Module] = set()
         self.work_size = 0
         self._constant_count = 0
         self._registers = 0
@@ -74,6 +80,7 @@ class _Printer:
         self._tables: dict[int, int] = {}
         self._packed: dict[int, int] = {}
         self._results: dict[Scalar, tuple[Scalar, ...]] = {}
+        self._returned: dict[Scalar, int] = {}
         self._aliases: dict[Scalar, Scalar] = {}
         self._bits: dict[str, str] = {}
         self._products: deque[str] = deque()
@@ -101,6 +108,10 @@ class _Printer:
     def compute(self, scalar: Scalar) -> None:
         if scalar.op == "wire":
             self._aliases[scalar] = self._aliases.get(scalar.args[0], scalar.args[0])
+        elif scalar.op == "invoke":
+            self._invoke(scalar, scalar.data)
+        elif scalar.op == "result" and scalar.args[0].op == "invoke":
+            self._homes[scalar] = "%work", self._returned[scalar.args[0]] + scalar.data
         elif scalar.op == "result":
             self._aliases[scalar] = self._results[scalar.args[0]][scalar.data]
         elif scalar.op == "repeat":
@@ -184,6 +195,30 @@ class _Printer:
         done = self._condition(self.value(loop.done))
         self.emit(f"br i1 {done}, label {after}, label {body}", f"{after[1:]}:")
         self._results[scalar] = loop.carried
+
+    def _invoke(self, scalar: Scalar, call: Invocation) -> None:
+        words = []
+        for value in call.fields().values():
+            if not isinstance(value, np.ndarray):
+                words.append(
+                    f"double {self.value(constant(value))}" if isinstance(value, float) else f"i64 {value:d}"
+                )
+            elif value.flags.writeable:
+                words.append(f"ptr {self.address('%work', self._reserve(value.size))}")
+            else:
+                words.append(
+                    f"ptr {self.address('%constants', self._append(value.ravel().view(np.float64)))}"
+                )
+            words += [f"i64 {length}" for length in np.shape(value)[1:]]
+        first = self._reserve(len(words))
+        for slot, word in enumerate(words, first):
+            self.emit(f"store {word}, ptr {self.address('%work', slot)}")
+        self._returned[scalar] = self._reserve(call.results)
+        fields, results = self.address("%work", first), self.address("%work", self._returned[scalar])
+        routine = module(call.source(), call.single)
+        self.routines.add(routine)
+        self.declarations.add(f"declare void @{routine.symbol}(ptr, ptr, ptr) nounwind")
+        self.emit(f"call void @{routine.symbol}(ptr {fields}, ptr {self._pack(scalar.args)}, ptr {results})")
 
     def _home(self, scalar: Scalar) -> tuple[str, int]:
         """A place in memory for a constant, or for a value that an earlier part must now pass on."""

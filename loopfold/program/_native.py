@@ -12,6 +12,7 @@ import numpy as np
 
 from loopfold._arrays import Array
 from loopfold.program._llvm import assemble
+from loopfold.program._llvm_routine import Module
 from loopfold.program._operations import LIBM
 from loopfold.program._program import Program
 from loopfold.program._runtime import FRAME
@@ -30,6 +31,8 @@ class NativeKernel:
         # Level 2 keeps states in registers from step to step, which only a program in one part can gain from.
         level = 0 if expected_steps < _STEPS_WORTH_OPTIMISING else 1 if self._assembly.parts > 1 else 2
         with _LLVM_LOCK:
+            for routine in self._assembly.routines:
+                _link(routine)
             self._engine = machine_code(self._assembly.text, level)
             self._run = _Run(self._engine.get_function_address("run"))
 
@@ -57,6 +60,14 @@ def machine_code(text: str, level: int) -> Any:
         builder.getModulePassManager().run(module, builder)
     engine = llvm.create_mcjit_compiler(module, machine)
     engine.finalize_object()
+    return engine
+
+
+@cache
+def _link(routine: Module) -> Any:
+    """Compile a routine for every program that will call it. The cache is what keeps its code alive."""
+    engine = machine_code(routine.text, 2)
+    llvm.add_symbol(routine.symbol, engine.get_function_address(routine.symbol))
     return engine
 
 

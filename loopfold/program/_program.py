@@ -28,11 +28,13 @@ class Store(NamedTuple):
     slots: range
     value: Scalar
     position: Scalar | None = None
+    warning: str = ""
+    """If there is one, the state counts the steps of which it is true, and whoever runs them must say so."""
 
 
 @dataclass(frozen=True)
 class Repetition:
-    """The program's one kind of loop: do `body`, and until `done`, go round with the `following` values.
+    """A loop over scalars: do `body`, and until `done`, go round with the `following` values.
 
     The first arguments of its scalar are the initial values of `carried`. Its results are the values that
     were carried into the last pass. The body must see to it that `done` comes true.
@@ -92,6 +94,11 @@ class Program:
             if scalar.op in _PROPAGATING and (scalar in watched or scalar in covered):
                 covered.update(scalar.args)
         return checks
+
+    @cached_property
+    def tallies(self) -> list[Store]:
+        """The stores that have a warning."""
+        return [store for store in self.stores if store.warning]
 
     def operations(self) -> Iterator[Scalar]:
         """Every operation, those inside repetitions included."""

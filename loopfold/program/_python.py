@@ -11,6 +11,7 @@ import numpy as np
 from loopfold._arrays import Array
 from loopfold.program._operations import ARITHMETIC, COMPARISONS, EVALUATE, uniform
 from loopfold.program._program import Program, Repetition
+from loopfold.program._routine import Invocation
 from loopfold.program._scalar import Scalar
 
 _TEMPLATES = {
@@ -28,6 +29,7 @@ _TEMPLATES = {
     "lookup": "float({data}[within({0}, len({data}))])",
     "recall": "state[{data}[within({0}, len({data}))]]",
     "call": "{data}({all})",
+    "invoke": "{data}({all})",
     "result": "{0}[{data}]",
 }
 
@@ -61,7 +63,7 @@ class PythonKernel:
             if scalar in program.checks:
                 yield f"if {self._names[scalar]} * 0.0: return"
         yield f"outputs.append({self._tuple(program.outputs)})"
-        for _, slots, value, position in program.stores:
+        for _, slots, value, position, _ in program.stores:
             offset = f" + within({self._names[position]}, {len(slots)})" if position else ""
             yield f"state[{slots.start}{offset}] = {self._names[value]}"
 
@@ -96,7 +98,7 @@ class PythonKernel:
         if data is None or isinstance(data, int):
             return str(data)
         name = f"data{len(self._globals)}"
-        self._globals[name] = data
+        self._globals[name] = data.in_python() if isinstance(data, Invocation) else data
         return name
 
 

@@ -29,7 +29,8 @@ class Scalar:
     | repeat   | all that it reads | Repetition | several: the carried values when the repetition stops  |
     | carried  |                   | a name     | a variable of the enclosing repetition                 |
     | call     | its arguments     | a function | several: what the Python function returns              |
-    | result   | a repeat or call  | position   | one of its values                                      |
+    | invoke   | its arguments     | Invocation | several: the results of a routine                      |
+    | result   | one with several  | position   | one of its values                                      |
     """
 
     __slots__ = ("args", "data", "op")

@@ -14,6 +14,7 @@ from loopfold.export.c._single import single_value
 from loopfold.export.c._text import DOUBLE, SINGLE, Precision, braced, counting
 from loopfold.program._operations import ARITHMETIC, COMPARISONS, LIBM
 from loopfold.program._program import Program, Repetition
+from loopfold.program._routine import Invocation
 from loopfold.program._scalar import Scalar, in_order
 
 _MOST_CHARACTERS = 1_000
@@ -85,6 +86,9 @@ class Expressions:
             if scalar.op == "repeat":
                 self._repeat(scalar, scalar.data)
                 continue
+            if scalar.op == "invoke":
+                self._invoke(scalar, scalar.data)
+                continue
             code = self._codes[scalar] = self._operation(scalar)
             # A ring is read before any state changes, so that nothing can overwrite the entry.
             shared = scalar.args and scalar.op != "result" and self._uses[scalar] > (scalar.op != "recall")
@@ -99,7 +103,12 @@ class Expressions:
             case "state":
                 return Code(self._places[data])
             case "recall":
-                return Code(f"{self._places[data.start]}[{self._codes[args[0]].text}]")
+                position = self._codes[args[0]].text
+                if self._kinds[args[0]] is not Kind.WHOLE:
+                    position = self.library.call("within", self._as(args[0], Kind.REAL).text, f"{len(data)}u")
+                return Code(f"{self._places[data.start]}[{position}]")
+            case "result" if args[0].op == "invoke":
+                return Code(f"{self._codes[args[0]].text}[{data}]")
             case "result":
                 return self._codes[args[0].data.carried[data]]
             case "count":
@@ -189,6 +198,14 @@ class Expressions:
                 self.lines += braced(opening, [f"{each}," for each in texts], ";")
             self._vectors[id(elements)] = vector
         return self._vectors[id(elements)]
+
+    def _invoke(self, scalar: Scalar, call: Invocation) -> None:
+        """The routine's work space is on the stack, and only for as long as the call lasts."""
+        results = self._names.numbered(f"{self.block}_results")
+        given = self._vector(scalar.args)
+        self.lines.append(f"{self._precision.type} {results}[{call.results}];")
+        self.lines += braced("", self.library.invocation(self.block, call, given, results))
+        self.name(scalar, results)
 
     def _repeat(self, scalar: Scalar, loop: Repetition) -> None:
         """A `for` loop, in which the first carried variable, the count of passes, is the index."""

@@ -19,6 +19,7 @@ class Role(Enum):
     HEAD = "_head", "Where the oldest of them is."
     HELD = "_held", "The output of {}, which it holds between its runs."
     GUESS = "_guess", "The last solution for {}, from which the next search starts."
+    TALLY = "_warnings", "The number of samples so far in which {}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,8 @@ class Member:
     def declaration(self, precision: Precision) -> list[str]:
         sizes = "".join(f"[{size}]" for size in (len(self.stores), len(self.stores[0].slots)) if size > 1)
         kind = "uint32_t" if self.role is Role.HEAD else precision.type
-        return [*comment(self.role.value[1].format(self.block)), f"{kind} {self.name}{sizes};"]
+        subject = f"{self.block} {self.stores[0].warning}".rstrip()
+        return [*comment(self.role.value[1].format(subject)), f"{kind} {self.name}{sizes};"]
 
 
 class Layout:
@@ -103,4 +105,8 @@ def _roles(program: Program) -> Iterator[tuple[int, Role]]:
         elif scalar.op == "repeat":
             initial = scalar.args[: len(scalar.data.carried)]
             yield from ((each.data, Role.GUESS) for each in initial if each.op == "state")
+    for store in program.stores:
+        value = store.value.args[1] if is_slow(store.value) else store.value
+        if store.warning or (value.op == "result" and value.args[0].op == "invoke"):
+            yield store.slots.start, Role.TALLY if store.warning else Role.GUESS
     yield from ((store.position.data, Role.HEAD) for store in program.stores if store.position)

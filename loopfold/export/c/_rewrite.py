@@ -36,7 +36,7 @@ def rewritten(program: Program, rule: Rule) -> Program:
             results[scalar] = dict(
                 zip(kept, repeat(carried, initial, following, new[loop.done]), strict=True)
             )
-        elif scalar.op == "result":
+        elif scalar.op == "result" and scalar.args[0].op == "repeat":
             new[scalar] = results[scalar.args[0]][scalar.data]
         else:
             new[scalar] = rule(scalar, arguments(scalar.args))

@@ -1,6 +1,7 @@
 """A step program that computes in float64 what its C code computes in float, so no compiler is needed."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -46,6 +47,8 @@ def in_single_precision(program: Program) -> Program:
             args = args if converted == args else converted
         if scalar.op == "dot":
             return _dot([single_value(entry) for entry in scalar.data], args, entries)
+        if scalar.op == "invoke":
+            return Scalar(scalar.op, args, replace(scalar.data, single=True))
         new = with_arguments(scalar, args)
         return _rounded(new) if scalar.op in _ROUNDING and kinds[scalar] is Kind.REAL else new
 

@@ -47,7 +47,7 @@ def _without_idle_states(program: Program) -> Program:
     """A state that no signal ever depends on, such as the derivative's in a PI controller, is not kept."""
     idle = {store.slots.start: store for store in program.stores}
     seen: set[Scalar] = set()
-    pending = [*program.watched, *program.outputs]
+    pending = [*program.watched, *program.outputs, *(store.value for store in program.tallies)]
     while pending:
         reached = in_order(pending, seen.__contains__)
         seen.update(reached)
