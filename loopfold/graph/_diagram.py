@@ -44,10 +44,11 @@ class Diagram:
         outputs: Sequence[str] | None = None,
         name: str | None = None,
         description: str | None = None,
+        layout: Mapping[str, Sequence[float]] | None = None,
     ) -> None:
         keys = {
             "format": FORMAT, "name": name, "description": description, "dt": dt, "duration": duration,
-            "parameters": parameters, "data": data, "blocks": blocks, "outputs": outputs,
+            "parameters": parameters, "data": data, "blocks": blocks, "outputs": outputs, "layout": layout,
         }  # fmt: skip
         given = {key: value for key, value in keys.items() if value is not None}
         self.__setstate__((Reader().read(plain(given), Path()), ""))

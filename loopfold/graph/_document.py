@@ -71,7 +71,7 @@ class Reader:
     def read(self, keys: Any, folder: Path, level: int = 0, *, file: Path | None = None) -> Document:
         _require_shallow(level)
         header = _header(keys, inline=level > 0 and file is None)
-        data = {name: read_entry(name, entry, folder) for name, entry in header.data.items()}
+        data = {name: self.read_data(name, entry, folder) for name, entry in header.data.items()}
         children = {}
         for name, entry in header.blocks.items():
             if isinstance(entry, dict) and entry.get("type") == Subsystem.type:
@@ -89,6 +89,9 @@ class Reader:
         for child in set(children.values()):
             sources |= child.sources | ({child.file} if child.file else set())
         return Document(keys, folder.resolve(), file, data, children, size, depth, frozenset(sources))
+
+    def read_data(self, name: str, entry: Any, folder: Path) -> DataEntry:
+        return read_entry(name, entry, folder)
 
     def _read_child(self, entry: dict[str, Any], folder: Path, level: int) -> Document:
         block = Subsystem._validated({key: value for key, value in entry.items() if key != "type"}, None)

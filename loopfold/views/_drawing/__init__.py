@@ -1,5 +1,5 @@
 """From a diagram to its picture.
 
-netlist (parts and links) → flow (what runs which way) → columns (Graphviz) → rows → router → sheet of marks
-→ SVG, or Matplotlib for PNG and PDF.
+netlist (parts and links) → flow (what runs which way) → columns (Graphviz) → rows → pins → router
+→ sheet of marks → SVG, or Matplotlib for PNG and PDF.
 """

@@ -9,6 +9,7 @@ from loopfold._errors import LoopfoldError
 from loopfold.views._drawing._columns import TOO_TANGLED, abscissas, graphviz_spots
 from loopfold.views._drawing._flow import Flow
 from loopfold.views._drawing._netlist import Link
+from loopfold.views._drawing._pins import pinned
 from loopfold.views._drawing._router import Request, Router, Routing
 from loopfold.views._drawing._rows import Row, ordinates, rows
 from loopfold.views._drawing._symbols import Area, Cell, Pin, Symbol
@@ -29,11 +30,16 @@ class Layout:
     routing: Routing
 
 
-def lay_out(flow: Flow, symbols: Mapping[str, Symbol]) -> Layout:
+def lay_out(flow: Flow, symbols: Mapping[str, Symbol], pins: Mapping[str, Cell]) -> Layout:
+    """A part that is not pinned stays where it would be without `pins`, unless it is in the way."""
     trials = _Trials(flow, symbols)
+    if not pins:
+        return trials.automatic()
+    is_whole = all(name in pins for name, part in flow.net.parts.items() if part.block and " " not in name)
+    centres = trials.centres(trials.order, 0) if is_whole else trials.automatic().centres
     for slack in _SLACKS:
-        if best := trials.attempt(trials.order, slack):
-            return trials.improved(best, slack)
+        if layout := trials.routed(pinned(flow.net, trials.rooms, centres, pins, slack), slack):
+            return layout
     raise LoopfoldError(TOO_TANGLED)
 
 
@@ -42,16 +48,22 @@ class _Trials:
         self._flow, self._symbols = flow, symbols
         self._spots = graphviz_spots(flow)
         self.order, self._main = rows(flow, self._spots, symbols)
-        self._rooms = {name: _moved(each.room, (0, 0), flow.facing[name]) for name, each in symbols.items()}
+        self.rooms = {name: each.room.at((0, 0), flow.facing[name]) for name, each in symbols.items()}
         self._steps = 0
 
-    def improved(self, best: Layout, slack: int) -> Layout:
+    def automatic(self) -> Layout:
+        for slack in _SLACKS:
+            if best := self.routed(self.centres(self.order, slack), slack):
+                return self._improved(best, slack)
+        raise LoopfoldError(TOO_TANGLED)
+
+    def _improved(self, best: Layout, slack: int) -> Layout:
         """Move single rows for as long as that tidies the wires."""
         while _untidy(best):
             for order in self._alternatives(best):
                 if self._steps > _STEPS_TO_IMPROVE:
                     return best
-                tried = self.attempt(order, slack)
+                tried = self.routed(self.centres(order, slack), slack)
                 if tried and _demerit(tried) < _demerit(best):
                     best, self.order = tried, order
                     break
@@ -71,16 +83,16 @@ class _Trials:
                     if (rest.index(self._main) + 1 if below else 0) <= j <= (i if hangs else len(rest)):
                         yield [*rest[:j], row, *rest[j:]]
 
-    def attempt(self, order: list[Row], slack: int) -> Layout | None:
+    def centres(self, order: list[Row], slack: int) -> dict[str, Cell]:
+        x = abscissas(self._flow, self._spots, self._symbols, 1 + slack)
+        y = ordinates(order, self._main, x, self.rooms, 2 + slack)
+        return {name: (x[name], y[name]) for name in self._symbols}
+
+    def routed(self, centres: dict[str, Cell], slack: int) -> Layout | None:
         flow, symbols = self._flow, self._symbols
-        x = abscissas(flow, self._spots, symbols, 1 + slack)
-        y = ordinates(order, self._main, x, self._rooms, 2 + slack)
-        centres = {name: (x[name], y[name]) for name in symbols}
 
         def placed(name: str, pin: Pin) -> Pin:
-            sense = flow.facing[name]
-            cell = x[name] + sense * pin.cell[0], y[name] + pin.cell[1]
-            return Pin(cell, (sense * pin.outward[0], pin.outward[1]), pin.lead)
+            return pin.at(centres[name], flow.facing[name])
 
         requests = []
         for link in flow.net.links:
@@ -92,7 +104,7 @@ class _Trials:
         requests.sort(key=lambda request: (request.link not in level, _length(request)))
 
         solids = [
-            _moved(area, centres[name], flow.facing[name]) for name in symbols for area in symbols[name].solid
+            area.at(centres[name], flow.facing[name]) for name in symbols for area in symbols[name].solid
         ]
         router = Router(solids, self._bounds(centres, slack), _STEPS_IN_ALL - self._steps)
         routing = router.route(requests)
@@ -101,7 +113,7 @@ class _Trials:
 
     def _bounds(self, centres: Mapping[str, Cell], slack: int) -> Area:
         """Room around all parts, except on a side where pins lie on a frame."""
-        whole = Area.around(_moved(self._rooms[name], centre, 1) for name, centre in centres.items())
+        whole = Area.around(self.rooms[name].at(centre) for name, centre in centres.items())
         bounds = whole.grown(8 + 4 * slack)
         kinds = {part.kind for part in self._flow.net.parts.values()}
         return bounds._replace(
@@ -122,8 +134,3 @@ def _demerit(layout: Layout) -> int:
 def _length(request: Request) -> int:
     (x, y), (to_x, to_y) = request.source.gate, request.targets[0].gate
     return abs(to_x - x) + abs(to_y - y)
-
-
-def _moved(area: Area, centre: Cell, sense: int) -> Area:
-    left, right = sorted((sense * area.left, sense * area.right))
-    return Area(centre[0] + left, centre[1] + area.top, centre[0] + right, centre[1] + area.bottom)

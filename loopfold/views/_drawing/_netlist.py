@@ -52,9 +52,10 @@ class Netlist:
     recorded: dict[str, int] = field(default_factory=dict)
     """The parts behind the diagram's "outputs", each with the output that is meant."""
 
-    def add(self, part: Part, feeds: Iterable[tuple[str, int]] = ()) -> str:
+    def add(self, part: Part, feeds: Iterable[tuple[str, int] | None] = ()) -> str:
+        """A feed of None leaves its pin open, as it may be while a diagram is being edited."""
         self.parts[part.name] = part
-        self.links += [Link(*feed, part.name, pin) for pin, feed in enumerate(feeds)]
+        self.links += [Link(*feed, part.name, pin) for pin, feed in enumerate(feeds) if feed]
         return part.name
 
     def add_end(self, source: str, output: int) -> str:
@@ -139,9 +140,9 @@ class _Reader:
             return (name, offered.index(output)) if dot and output in offered else None
         return (name, 0) if name in self._level.blocks else None
 
-    def _feed(self, signal: str) -> tuple[str, int]:
+    def _feed(self, signal: str) -> tuple[str, int] | None:
         """The pin that carries `signal`, after adding the part that picks or stacks it if one is needed."""
-        if pin := self._pin(signal):
+        if (pin := self._pin(signal)) or not signal:
             return pin
         if signal in self._offered:
             return self._stacked(f"{signal}.", [f"{signal}.{output}" for output in self._offered[signal]])
@@ -150,7 +151,7 @@ class _Reader:
             self.net.add(Part(signal, "element", ("",), (Output("", False),)), [vector])
         return signal, 0
 
-    def _stacked(self, name: str, signals: list[str]) -> tuple[str, int]:
+    def _stacked(self, name: str, signals: list[str]) -> tuple[str, int] | None:
         if len(signals) == 1:
             return self._feed(signals[0])
         if name not in self.net.parts:

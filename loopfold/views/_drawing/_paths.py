@@ -59,7 +59,7 @@ class Paths:
 
     def __iter__(self) -> Iterator[Path]:
         parts = self._net.parts
-        roots = sorted((name for name in parts if not parts[name].inputs), key=self._lead, reverse=True)
+        roots = sorted((name for name in parts if not self.graph.pred[name]), key=self._lead, reverse=True)
         for root in roots:
             ways = self._ways(root)
             goal = self._goal(ways)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from loopfold.blocks._data import DataInverse
 from loopfold.graph._level import Level
@@ -11,47 +11,76 @@ from loopfold.views._drawing._flow import LEFT, Flow
 from loopfold.views._drawing._junctions import with_small_junctions
 from loopfold.views._drawing._layout import Layout, lay_out
 from loopfold.views._drawing._marks import CELL, FAINT, Box, Group, Line, Mark, Point, Rect, extent
-from loopfold.views._drawing._netlist import Netlist, Part, netlist
+from loopfold.views._drawing._netlist import Link, Netlist, Part, netlist
+from loopfold.views._drawing._pins import spread
 from loopfold.views._drawing._router import Wire
 from loopfold.views._drawing._symbols import EAST, SMALL, WEST, Area, Pin, Symbol, cells, named, symbol
 from loopfold.views._drawing._type import number, row, space, words
 
 
+@dataclass(frozen=True)
+class Drawing:
+    """One level, in the pieces that the editor handles one by one."""
+
+    flow: Flow
+    symbols: Mapping[str, Symbol]
+    layout: Layout
+    parts: Mapping[str, Group]
+    wires: Mapping[Link, tuple[Mark, ...]]
+    """The line of each, and then its ornaments."""
+
+    @property
+    def marks(self) -> Group:
+        tips = (mark for marks in self.wires.values() for mark in marks[1:])
+        return Group((*(marks[0] for marks in self.wires.values()), *self.parts.values(), *tips))
+
+
 def sheet(level: Level, widths: Mapping[str, int], depth: int) -> Group:
     """`depth` levels of subsystems are opened, and deeper ones are plain boxes."""
-    return _drawn(level, widths, depth, None)[0]
+    return drawing(level, widths, depth).marks
 
 
-def _drawn(
-    level: Level, widths: Mapping[str, int], depth: int, outlets: Sequence[str] | None
-) -> tuple[Group, Layout]:
+def drawing(
+    level: Level, widths: Mapping[str, int], depth: int, outlets: Sequence[str] | None = None
+) -> Drawing:
     flow = Flow(with_small_junctions(netlist(level, widths, outlets)))
     parts = flow.net.parts
     inverted = {block.data.name for block in level.blocks.values() if isinstance(block, DataInverse)}
-    opened = set(level.children) if depth else set()
-    symbols = {
-        name: _framed(part, level.children[name], widths, depth - 1)
-        if name in opened
-        else symbol(part, inverted, downward=name in flow.downward)
-        for name, part in parts.items()
+    symbols = {name: symbol(part, inverted, downward=name in flow.downward) for name, part in parts.items()}
+    opened = {
+        name: _framed(parts[name], child, widths, depth - 1)
+        for name, child in level.children.items()
+        if depth
     }
-    layout = lay_out(flow, symbols)
-    marks: list[Mark] = []
+    places = level.header.layout.items()
+    pins = {name: (round(x / CELL), round(y / CELL)) for name, (x, y) in places if name in level.blocks}
+    if pins and opened:
+        # Places are those among closed subsystems, so the frames push them apart.
+        rooms = (
+            {name: each[name].room.at((0, 0), flow.facing[name]) for name in opened}
+            for each in (symbols, opened)
+        )
+        apart = spread(lay_out(flow, symbols, pins).centres, *rooms)
+        pins = {name: apart[name] for name in level.blocks}
+    symbols |= opened
+    layout = lay_out(flow, symbols, pins)
+    groups = {}
     for name, (x, y) in layout.centres.items():
         title = _title(level.prefix, parts[name])
-        marks.append(Group(symbols[name].marks, x * CELL, y * CELL, flow.facing[name] == LEFT, title=title))
-    lines, tips = [], []
+        groups[name] = Group(symbols[name].marks, x * CELL, y * CELL, flow.facing[name] == LEFT, title=title)
+    wires = {}
     for wire in layout.routing.wires:
         passes_frame = wire.link.target in opened or parts[wire.link.target].kind == "outlet"
         line, *ornaments = _wire(wire, flow.net, arrow=not passes_frame)
-        lines.append(Group((line,), title=parts[wire.link.source].outputs[wire.link.output].signal))
-        tips += ornaments
-    return Group((*lines, *marks, *tips)), layout
+        signal = parts[wire.link.source].outputs[wire.link.output].signal
+        wires[wire.link] = Group((line,), title=signal), *ornaments
+    return Drawing(flow, symbols, layout, groups, wires)
 
 
 def _framed(part: Part, level: Level, widths: Mapping[str, int], depth: int) -> Symbol:
     outlets = [output.signal.partition(".")[2] for output in part.outputs]
-    inside, layout = _drawn(level, widths, depth, outlets)
+    drawn = drawing(level, widths, depth, outlets)
+    inside, layout = drawn.marks, drawn.layout
     inputs = [layout.centres[name] for name in part.inputs]
     outputs = [layout.centres[f"{name}→"] for name in outlets]
     rate = [f"dt = {number(level.header.dt)}"] if level.header.dt else []

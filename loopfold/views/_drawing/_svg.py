@@ -7,7 +7,7 @@ from loopfold.views._drawing._marks import PENS, Box, Group, Line, Mark, Rect, T
 from loopfold.views._drawing._type import FAMILY
 from loopfold.views._text import printable
 
-_FONTS = f"'Times New Roman', Times, 'Liberation Serif', {FAMILY}, serif"
+FONTS = f"'Times New Roman', Times, 'Liberation Serif', {FAMILY}, serif"
 _SHRINKING = 'style="max-width:100%;height:auto"'
 
 
@@ -15,15 +15,15 @@ def svg(picture: Group, page: Rect) -> str:
     """`picture` is settled, and `page` starts at the origin."""
     width, height = _n(page.width), _n(page.height)
     size = f'width="{width}" height="{height}" viewBox="0 0 {width} {height}"'
-    look = f'font-family="{_FONTS}" text-anchor="middle" stroke-linejoin="round"'
+    look = f'font-family="{FONTS}" text-anchor="middle" stroke-linejoin="round"'
     head = f'<svg xmlns="http://www.w3.org/2000/svg" role="img" {size} {look} {_SHRINKING}>'
-    return "\n".join([head, *_elements(picture), "</svg>\n"])
+    return "\n".join([head, *elements(picture), "</svg>\n"])
 
 
-def _elements(mark: Mark) -> Iterator[str]:
+def elements(mark: Mark) -> Iterator[str]:
     match mark:
         case Group():
-            inner = (element for each in mark.marks for element in _elements(each))
+            inner = (element for each in mark.marks for element in elements(each))
             title = escape(printable(mark.title))
             yield from (f"<g><title>{title}</title>", *inner, "</g>") if title else inner
         case Text():

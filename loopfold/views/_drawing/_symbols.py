@@ -35,6 +35,10 @@ class Pin(NamedTuple):
     def along(self, cells: int) -> Cell:
         return self.cell[0] + cells * self.outward[0], self.cell[1] + cells * self.outward[1]
 
+    def at(self, centre: Cell, sense: int) -> Pin:
+        cell = centre[0] + sense * self.cell[0], centre[1] + self.cell[1]
+        return Pin(cell, (sense * self.outward[0], self.outward[1]), self.lead)
+
     @property
     def gate(self) -> Cell:
         """Where the wire is first free to turn."""
@@ -56,6 +60,15 @@ class Area(NamedTuple):
 
     def grown(self, cells: int) -> Area:
         return Area(self.left - cells, self.top - cells, self.right + cells, self.bottom + cells)
+
+    def at(self, centre: Cell, sense: int = 1) -> Area:
+        """Moved from the origin to `centre`, and mirrored if `sense` is −1."""
+        left, right = (self.left, self.right) if sense == 1 else (-self.right, -self.left)
+        return Area(centre[0] + left, centre[1] + self.top, centre[0] + right, centre[1] + self.bottom)
+
+    def meets(self, other: Area) -> bool:
+        across = self.left <= other.right and other.left <= self.right
+        return across and self.top <= other.bottom and other.top <= self.bottom
 
 
 @dataclass(frozen=True)
