@@ -6,7 +6,10 @@ from numpy.typing import ArrayLike, NDArray
 from loopfold._errors import LoopfoldError, counted
 
 Array = NDArray[np.float64]
+Complex = NDArray[np.complex128]
 Mask = NDArray[np.bool_]
+Matrices = tuple[Array, Array, Array, Array]
+"""A, B, C and D."""
 
 EPSILON = float(np.finfo(np.float64).eps)
 

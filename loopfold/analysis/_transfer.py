@@ -8,9 +8,11 @@ from numpy.typing import NDArray
 
 from loopfold._arrays import Array
 from loopfold.analysis._stability import ON_THE_CIRCLE, SPLIT
+from loopfold.lti._minimal import element
+from loopfold.lti._minimal import structural_minreal as connected
 from loopfold.lti._roots import minimal_roots
 from loopfold.lti._step_metrics import StepMetrics, step_metrics
-from loopfold.lti._structure import connected, eigenvalues, element
+from loopfold.lti._structure import eigenvalues
 from loopfold.lti._system import Complex, LinearSystem
 from loopfold.solvers._linearize import Linearization
 

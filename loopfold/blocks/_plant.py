@@ -24,8 +24,10 @@ class Plant(Model):
 
     @classmethod
     def _form(cls, keys: Mapping[str, Any]) -> Kind:
-        if not keys.keys() & {"num", "den", "A", "B", "C", "data"}:
-            raise LoopfoldError('a Plant needs "num" and "den"; or "A", "B" and "C"; or "data". Add them.')
+        if not keys.keys() & {"num", "den", "zeros", "poles", "gain", "A", "B", "C", "data"}:
+            raise LoopfoldError(
+                'a Plant needs "num" and "den"; or "poles"; or "A", "B" and "C"; or "data". Add them.'
+            )
         return max(cls._forms(), key=lambda form: len(keys.keys() & form.model_fields))
 
 

@@ -13,8 +13,10 @@ from loopfold.identification._identify import exact_behavior
 from loopfold.identification._prediction import observer
 from loopfold.identification._trajectory import Trajectory
 from loopfold.identification.exact._record import LONGEST
-from loopfold.lti._algebra import markov, mirroring_gain
+from loopfold.lti._algebra import early_gains, mirroring_gain
+from loopfold.lti._horizon import lifetimes
 from loopfold.lti._inverse import MARGIN
+from loopfold.lti._scaling import equilibration
 from loopfold.lti._system import LinearSystem
 
 AIM = 1e-10
@@ -25,9 +27,6 @@ LONGER = 4
 
 HORIZON = (300, 100_000)
 """The fewest and the most samples over which two systems are compared."""
-
-SETTLING = 12
-"""The time constants of the slowest mode over which they are compared."""
 
 Experiment = Callable[[Array], Trajectory]
 """Turns an excitation, one row per sample, into a trajectory of the system."""
@@ -85,10 +84,10 @@ def lasting_poles(system: LinearSystem) -> np.ndarray[tuple[int], np.dtype[np.co
 
 
 def horizon(*systems: LinearSystem) -> int:
-    """The samples that the slowest decaying mode of the systems takes to settle."""
-    radii = np.abs(np.concatenate([each.poles() for each in systems]))
-    slowest = radii[radii <= 1 - MARGIN].max(initial=0)
-    return int(np.clip(SETTLING / (1 - slowest), *HORIZON)) + 3 * len(radii)
+    """The samples over which the systems are compared: those in which their decaying modes settle."""
+    poles = [each.poles() for each in systems]
+    settled = max(lifetimes(each[np.abs(each) <= 1 - MARGIN]).max(initial=0) for each in poles)
+    return int(np.clip(settled, *HORIZON)) + 3 * sum(map(len, poles))
 
 
 def mismatch(system: LinearSystem, other: LinearSystem) -> float:
@@ -147,7 +146,5 @@ def _lengths(system: LinearSystem) -> Iterator[int]:
 
 def _amplitudes(system: LinearSystem) -> Array:
     """Powers of a hundred for the inputs, so that none is drowned by the units of another."""
-    effects = np.nan_to_num(np.abs(markov(system, system.order + 1)).max(axis=0), posinf=0)
-    shares = (effects / np.maximum(effects.max(axis=1, keepdims=True), 1e-300)).max(axis=0)
-    sizes: Array = 100.0 ** np.floor(-np.log10(np.where(shares > 0, shares, 1)) / 2)
+    sizes: Array = 100.0 ** np.floor(-np.log10(equilibration(early_gains(system))[1]) / 2)
     return sizes

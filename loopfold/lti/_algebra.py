@@ -4,8 +4,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from loopfold._arrays import Array
-from loopfold.lti._modes import Modes
+from loopfold._errors import LoopfoldError
+from loopfold.lti._gramians import observability_factor
+from loopfold.lti._gramians import qr_r as qr_r
+from loopfold.lti._structure import transitive_closure
 from loopfold.lti._system import LinearSystem
+from loopfold.lti._time import Modes
 
 
 def series(first: LinearSystem, second: LinearSystem) -> LinearSystem:
@@ -13,6 +17,54 @@ def series(first: LinearSystem, second: LinearSystem) -> LinearSystem:
     A = np.block([[first.A, np.zeros((first.order, second.order))], [second.B @ first.C, second.A]])
     B, C = np.vstack([first.B, second.B @ first.D]), np.hstack([second.D @ first.C, second.C])
     return LinearSystem(A, B, C, second.D @ first.D)
+
+
+def parallel(first: LinearSystem, second: LinearSystem, sign: int = 1) -> LinearSystem:
+    """`first` + sign·`second`, both fed by one input."""
+    B, C = np.vstack([first.B, second.B]), np.hstack([first.C, sign * second.C])
+    return LinearSystem(_diagonal(first.A, second.A), B, C, first.D + sign * second.D)
+
+
+def feedback(forward: LinearSystem, back: LinearSystem | None = None, sign: int = -1) -> LinearSystem:
+    """From r to y in the loop y = forward(r + sign·back(y)). Left out, `back` is a gain of 1."""
+    p, m = forward.D.shape
+    both = append(forward, back or LinearSystem.static(np.eye(p)))
+    M = np.block([[np.zeros((m, p)), sign * np.eye(m)], [np.eye(p), np.zeros((p, m))]])
+    return interconnect(both, M, np.eye(m + p, m), np.eye(p, p + m), np.zeros((p, m)))
+
+
+def append(*systems: LinearSystem) -> LinearSystem:
+    """The systems side by side, with their inputs, their states and their outputs stacked."""
+    return LinearSystem(*(_diagonal(*(getattr(each, name) for each in systems)) for name in "ABCD"))
+
+
+def interconnect(system: LinearSystem, M: Array, N: Array, P: Array, R: Array) -> LinearSystem:
+    """From w to P·y + R·w, when the system's input is M·y + N·w and y is its output."""
+    closing = _closure(system.D @ M)
+    C, D = closing @ system.C, closing @ system.D @ N
+    return LinearSystem(system.A + system.B @ M @ C, system.B @ (M @ D + N), P @ C, P @ D + R)
+
+
+def _closure(K: Array) -> Array:
+    """(I − K)⁻¹, with an exact zero wherever no chain of feedthrough leads."""
+    joined = transitive_closure(K)
+    closure = np.eye(len(K))
+    if (joined.T & (K != 0)).any():
+        try:
+            return np.where(joined, np.linalg.inv(closure - K), 0)
+        except np.linalg.LinAlgError:
+            raise LoopfoldError("by themselves they form an algebraic loop with no solution") from None
+    for _ in range(len(K).bit_length()):
+        closure, K = closure + closure @ K, K @ K
+    return closure
+
+
+def _diagonal(*blocks: Array) -> Array:
+    corners = np.cumsum([(0, 0), *(block.shape for block in blocks)], axis=0)
+    whole = np.zeros(corners[-1])
+    for block, (row, column) in zip(blocks, corners, strict=False):
+        whole[row : row + len(block), column : column + block.shape[1]] = block
+    return whole
 
 
 def delays(samples: ArrayLike) -> LinearSystem:
@@ -46,14 +98,14 @@ def markov(system: LinearSystem, count: int) -> Array:
     return response
 
 
+def early_gains(system: LinearSystem) -> Array:
+    """The peak of each path's impulse response while it crosses the system. It needs no stability."""
+    return np.nan_to_num(np.abs(markov(system, system.order + 1)).max(axis=0), posinf=0)
+
+
 def observability(A: Array, C: Array, count: int) -> Array:
     """C·Aᵏ for k below `count`: shaped (count, outputs, order)."""
     return Modes(A, C, count).free(count)
-
-
-def qr_r(matrix: Array) -> Array:
-    """The R of its QR factorisation."""
-    return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
 def solved(matrix: Array, right: Array) -> Array:
@@ -70,12 +122,8 @@ def mirroring_gain(A: Array, C: Array, radius: float) -> Array:
     T, Q, count = schur(A / radius, sort="ouc")
     growing, basis = T[:count, :count], Q[:, :count]
     seen = C @ basis
-    # The sum of T⁻ᵏᵀ·CᵀC·T⁻ᵏ over k ≥ 1, with its length doubled at each turn.
-    power = np.linalg.inv(growing)
-    gramian = (seen @ power).T @ (seen @ power)
-    for _ in range(40):
-        gramian, power = gramian + power.T @ gramian @ power, power @ power
-    gain: Array = radius * basis @ growing @ np.linalg.pinv(gramian + seen.T @ seen, hermitian=True) @ seen.T
+    factor = observability_factor(np.linalg.inv(growing), seen)
+    gain: Array = radius * basis @ growing @ np.linalg.pinv(factor.T @ factor, hermitian=True) @ seen.T
     return gain
 
 

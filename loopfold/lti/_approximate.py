@@ -6,8 +6,10 @@ from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError, counted
 from loopfold._threads import single_threaded
 from loopfold.lti._algebra import in_units, series
-from loopfold.lti._outer import gramian_root, outer_inverse
+from loopfold.lti._gramians import controllability_factor
+from loopfold.lti._outer import outer_inverse
 from loopfold.lti._ringing import without_ringing
+from loopfold.lti._scaling import sinkhorn_factors
 from loopfold.lti._system import LinearSystem
 
 INTEGRATING = 1e-10
@@ -22,9 +24,6 @@ SILENT = 1e-13
 FAINT = 1e-4
 """For scaling, a path counts as at least this share of the terms that cancel along it."""
 
-EVENING_SWEEPS = 30
-"""Turns of scaling rows and then columns. Weights need not be exact, only free of units."""
-
 
 @single_threaded()
 def approximate_inverse(system: LinearSystem) -> LinearSystem:
@@ -34,7 +33,8 @@ def approximate_inverse(system: LinearSystem) -> LinearSystem:
     or are damped. A single-input system that needs none of this gets its exact inverse, delayed by L.
     """
     _require_stable_and_square(system)
-    rows, columns = _units(system)
+    # The mirroring trades one output's error against another's, so it must not see the units.
+    rows, columns = sinkhorn_factors(np.column_stack([_path_sizes(system, j) for j in range(system.inputs)]))
     plant = in_units(system, 1 / columns, rows)
     gain = plant.dc_gain()
     if np.linalg.svd(gain, compute_uv=False)[-1] < SINGULAR:
@@ -64,26 +64,9 @@ def _require_stable_and_square(system: LinearSystem) -> None:
         )
 
 
-def _units(system: LinearSystem) -> tuple[Array, Array]:
-    """Factors for the outputs and the inputs that make all channels of size 1, whatever their units.
-
-    The mirroring trades one output's error against another's, so it must not see the units.
-    """
-    sizes = np.column_stack([_path_sizes(system, index) for index in range(system.inputs)])
-    outputs, inputs = np.nonzero(sizes)
-    pick = np.eye(system.inputs)
-    logarithms = np.linalg.lstsq(np.hstack([pick[outputs], pick[inputs]]), np.log(sizes[outputs, inputs]))[0]
-    rows, columns = np.split(np.exp(-logarithms), 2)
-    if sizes.any(axis=0).all() and sizes.any(axis=1).all():
-        for _ in range(EVENING_SWEEPS):
-            rows = 1 / (sizes @ columns)
-            columns = 1 / (rows @ sizes)
-    return rows, columns
-
-
 def _path_sizes(system: LinearSystem, index: int) -> Array:
     """The root of the energy of each output's response to an impulse on one input."""
-    root = gramian_root(system.A.T, system.B[:, [index]].T).T
+    root = controllability_factor(system.A, system.B[:, [index]]).T
     sizes = np.hypot(np.linalg.norm(system.C @ root, axis=1), system.D[:, index])
     terms = np.abs(system.C) @ np.linalg.norm(root, axis=1)
     return np.asarray(np.maximum(sizes, FAINT * terms))

@@ -4,7 +4,9 @@ import numpy as np
 
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError, counted
-from loopfold.lti._algebra import delays, in_units, markov, series
+from loopfold.lti._algebra import delays, early_gains, in_units, series
+from loopfold.lti._minimal import structural_minreal
+from loopfold.lti._scaling import equilibration, power_of_two
 from loopfold.lti._system import LinearSystem
 
 SINGULAR = 1e-8
@@ -25,14 +27,14 @@ def delayed_inverse(system: LinearSystem, delay: int) -> tuple[LinearSystem, int
             "inverse. Choose as many inputs as outputs."
         )
     system, waited = _without_input_delay(system)
-    inputs, outputs = _sizes(system)
+    outputs, inputs = map(power_of_two, equilibration(early_gains(system)))
     ahead, held = in_units(system, inputs, 1 / outputs), LinearSystem.static(np.diag(1 / outputs))
     for steps in range(system.order + 1):
         turn, reached = _reached(ahead.D * (waited + steps >= delay))
         if reached.all():
             gain = np.linalg.inv(ahead.D)
             inverse = LinearSystem(ahead.A - ahead.B @ gain @ ahead.C, ahead.B @ gain, -gain @ ahead.C, gain)
-            whole = series(held, _without_unread_states(inverse))
+            whole = series(held, structural_minreal(inverse, reached=False))
             return in_units(whole, np.ones(len(inputs)), 1 / inputs), waited + steps
         C, D, now = turn @ ahead.C, turn @ ahead.D, reached[:, np.newaxis]
         ahead = LinearSystem(ahead.A, ahead.B, np.where(now, C, C @ ahead.A), np.where(now, D, C @ ahead.B))
@@ -68,16 +70,6 @@ def _reached(D: Array) -> tuple[Array, np.ndarray[tuple[int], np.dtype[np.bool_]
     return turn, reached
 
 
-def _sizes(system: LinearSystem) -> tuple[Array, Array]:
-    """Powers of two that bring the early response of every input and every output near to 1."""
-    effects = np.abs(markov(system, system.order + 1)).max(axis=0)
-    inputs, outputs = np.ones(system.inputs), np.ones(system.outputs)
-    for _ in range(3):
-        outputs = np.ldexp(1.0, np.frexp((effects / inputs).max(axis=1))[1])
-        inputs = np.ldexp(1.0, np.frexp((effects / outputs[:, np.newaxis]).max(axis=0))[1])
-    return inputs, outputs
-
-
 def _without_input_delay(system: LinearSystem) -> tuple[LinearSystem, int]:
     """Drop the shift states that all inputs pass first: the inverse has no use for them."""
     A, B, C, D, count = system.A, system.B, system.C, system.D, 0
@@ -91,10 +83,3 @@ def _without_input_delay(system: LinearSystem) -> tuple[LinearSystem, int]:
         )
         count += 1
     return LinearSystem(A, B, C, D), count
-
-
-def _without_unread_states(system: LinearSystem) -> LinearSystem:
-    read = system.C.any(axis=0)
-    while ((wider := read | system.A[read].any(axis=0)) != read).any():
-        read = wider
-    return LinearSystem(system.A[read][:, read], system.B[read], system.C[:, read], system.D)

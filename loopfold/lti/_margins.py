@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError
+from loopfold.lti._algebra import interconnect
 from loopfold.lti._frequency import LOWEST, Response, strides
 from loopfold.lti._system import Complex, LinearSystem
 
@@ -56,7 +57,10 @@ class Margins:
     """Degrees."""
     gain_crossover: float | None
     delay_margin: float
-    """The least added dead time, in seconds, that uses up a phase margin."""
+    """The least added dead time, in seconds, that uses up a phase margin.
+
+    It is 0 if the gain is 1 or more at the Nyquist frequency, where a single sample turns the sign of L.
+    """
     peak_sensitivity: float
     """The largest gain of S = (I + L)⁻¹."""
     peak_frequency: float
@@ -75,6 +79,8 @@ def margins(loop: LinearSystem, dt: float = 1.0) -> Margins:
     peak, peak_radians = _peak_sensitivity(whole)
     with np.errstate(all="ignore"):
         delays = np.where(phases == 0, 0, phases % (2 * np.pi) / at_1 * dt)
+    if any(abs(response(np.pi).item()) > 1 - NIL for response in alone):
+        delays = np.zeros(1)
     return Margins(
         gain_margin=gain_margin,
         phase_crossover=phase_crossover,
@@ -92,15 +98,14 @@ def margins(loop: LinearSystem, dt: float = 1.0) -> Margins:
 
 def closed(loop: LinearSystem, channels: Sequence[int]) -> LinearSystem:
     """The loop with the outputs of `channels` subtracted from their inputs."""
-    n = loop.order
-    whole, shut = np.block([[loop.A, loop.B], [loop.C, loop.D]]), n + np.array(channels, dtype=int)
+    identity = np.eye(loop.inputs)
+    shut = np.diag(np.isin(np.arange(loop.inputs), channels)).astype(float)
     try:
-        whole -= whole[:, shut] @ np.linalg.solve(np.eye(len(shut)) + whole[np.ix_(shut, shut)], whole[shut])
-    except np.linalg.LinAlgError:
+        return interconnect(loop, -shut, identity, identity, 0 * identity)
+    except LoopfoldError:
         raise LoopfoldError(
             "with part of the loop open, the rest is an algebraic loop of gain 1. Open it at another signal."
         ) from None
-    return LinearSystem(whole[:n, :n], whole[:n, n:], whole[n:, :n], whole[n:, n:])
 
 
 def one_open(loop: LinearSystem, channel: int) -> LinearSystem:

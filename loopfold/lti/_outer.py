@@ -6,8 +6,8 @@ square that into round-off. So everything here works on square roots of Gramians
 
 import numpy as np
 
-from loopfold._arrays import Array
 from loopfold.lti._algebra import qr_r, solved
+from loopfold.lti._gramians import balanced_truncation, controllability_factor, observability_factor
 from loopfold.lti._system import LinearSystem
 
 ROUND_OFF = 1e-14
@@ -25,42 +25,15 @@ SETTLED = 1e-13
 NEWTON_STEPS = 100
 """At worst a step halves the distance to the answer, so this many reach round-off."""
 
-DOUBLINGS = 50
-"""A sum of 2⁵⁰ samples that has not converged belongs to an unstable system."""
-
 
 def outer_inverse(system: LinearSystem) -> LinearSystem:
     """The inverse of G_o in G = G_i·G_o, where G_i is all-pass. G is square, stable and of size about 1."""
-    reach, sight = gramian_root(system.A.T, system.B.T), gramian_root(system.A, system.C)
-    size = float(np.linalg.norm(sight @ reach.T))
-    plant = _staircase(_truncated(system, reach, sight, ROUND_OFF * size))
+    S, R = controllability_factor(system.A, system.B), observability_factor(system.A, system.C)
+    plant = _staircase(balanced_truncation(system, S, R, ROUND_OFF * float(np.linalg.norm(R @ S.T))))
     inverse = _newton(plant)
     # Pairing the plant's Gramian with the inverse's measures each state by its relative effect.
-    reach, sight = gramian_root(plant.A.T, plant.B.T), gramian_root(inverse.A, inverse.C)
-    return _truncated(inverse, reach, sight, CANCELLED)
-
-
-def gramian_root(A: Array, C: Array) -> Array:
-    """S with SᵀS = Σ (C·Aᵏ)ᵀ(C·Aᵏ), by doubling the length of the sum. Raises if A is not stable."""
-    root = C
-    with np.errstate(all="ignore"):
-        for _ in range(DOUBLINGS):
-            later = root @ A
-            if not np.isfinite(later).all():
-                break
-            if (np.abs(later).sum(axis=0) <= np.finfo(float).eps * np.abs(root).sum(axis=0)).all():
-                return root
-            root, A = qr_r(np.vstack([root, later])), A @ A
-    raise np.linalg.LinAlgError("the Gramian does not converge")
-
-
-def _truncated(system: LinearSystem, reach: Array, sight: Array, floor: float) -> LinearSystem:
-    """Balanced truncation for two Gramian roots, in the basis that makes the second one the identity."""
-    left, values, right = np.linalg.svd(sight @ reach.T, full_matrices=False)
-    kept = values > floor
-    into, back = left[:, kept].T @ sight, reach.T @ right[kept].T / values[kept]
-    into = np.linalg.solve(into @ back, into)
-    return LinearSystem(into @ system.A @ back, into @ system.B, system.C @ back, system.D)
+    S, R = controllability_factor(plant.A, plant.B), observability_factor(inverse.A, inverse.C)
+    return balanced_truncation(inverse, S, R, CANCELLED)
 
 
 def _staircase(system: LinearSystem) -> LinearSystem:
@@ -87,12 +60,12 @@ def _newton(plant: LinearSystem) -> LinearSystem:
     A, B, inputs = plant.A, plant.B, plant.inputs
     C = np.vstack([plant.C, np.zeros((inputs, plant.order))])
     D = np.vstack([plant.D, GAIN_FLOOR * np.eye(inputs)])
-    root, gain, direct, cost = gramian_root(A, C), np.zeros_like(B.T), np.eye(inputs), np.inf
+    root, gain, direct, cost = observability_factor(A, C), np.zeros_like(B.T), np.eye(inputs), np.inf
     for _ in range(NEWTON_STEPS):
         factor = qr_r(np.block([[D, C], [root @ B, root @ A]]))[:inputs]
         better = solved(factor[:, :inputs], factor[:, inputs:])
         try:
-            root = gramian_root(A - B @ better, C - D @ better)
+            root = observability_factor(A - B @ better, C - D @ better)
         except np.linalg.LinAlgError:
             # A zero on the unit circle has been approached as nearly as round-off allows.
             break

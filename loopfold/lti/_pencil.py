@@ -1,11 +1,10 @@
 """Zeros and steady-state gain, from the matrices of a linear system."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from loopfold._arrays import Array
-
-Matrices = tuple[Array, Array, Array, Array]
+from loopfold._arrays import Array, Complex, Matrices
+from loopfold.lti._scaling import balanced as balanced
+from loopfold.lti._structure import eigenvalues
 
 NEGLIGIBLE = 1e-12
 """In a balanced system, a singular value below this is round-off."""
@@ -14,36 +13,7 @@ AT_ONE = 1e-11
 """A pole this near to 1 is an integrator."""
 
 
-def balanced(A: Array, B: Array, C: Array, D: Array) -> Matrices:
-    """The same poles and zeros, with states, inputs and outputs rescaled so that units do not matter."""
-    order = len(A)
-    whole = np.block([[A, B], [C, D]])
-    rows, columns = scales(np.block([[A - np.diag(np.diag(A)), B], [C, D]]), order)
-    whole = whole * columns / rows[:, np.newaxis]
-    return whole[:order, :order], whole[:order, order:], whole[order:, :order], whole[order:, order:]
-
-
-def scales(whole: Array, order: int) -> tuple[Array, Array]:
-    """Powers of two for the rows and columns of [[A, B], [C, D]], equal for a state's row and column.
-
-    Each state is measured by the strongest path that reaches it from the inputs.
-    """
-    size = np.abs(whole)
-    inputs = size[:, order:].max(axis=0, initial=0)
-    columns = np.concatenate([np.zeros(order), 1 / np.where(inputs > 0, inputs, 1)])
-    for _ in range(order):
-        reached = (size[:order] * columns).max(axis=1, initial=0)
-        new = (columns[:order] == 0) & (reached > 0)
-        if not new.any():
-            break
-        columns[:order][new] = reached[new]
-    columns[columns == 0] = 1
-    outputs = (size[order:] * columns).max(axis=1, initial=0)
-    rows = np.concatenate([columns[:order], np.where(outputs > 0, outputs, 1)])
-    return 2 ** np.round(np.log2(rows)), 2 ** np.round(np.log2(columns))
-
-
-def transmission_zeros(A: Array, B: Array, C: Array, D: Array) -> NDArray[np.complex128]:
+def transmission_zeros(A: Array, B: Array, C: Array, D: Array) -> Complex:
     """Deflate the zeros at infinity first: left in, dead time would scatter them over the plane."""
     A, B, C, D = _deflated(*balanced(A, B, C, D))
     A, C, B, D = (each.T for each in _deflated(A.T, C.T, B.T, D.T))
@@ -70,7 +40,7 @@ def _deflated(A: Array, B: Array, C: Array, D: Array) -> Matrices:
 
 def limit_at_one(A: Array, B: Array, C: Array, D: Array) -> Array:
     """The limit of C·(zI − A)⁻¹·B + D as z falls to 1."""
-    if not (np.abs(np.linalg.eigvals(A) - 1) < AT_ONE).any():
+    if not (np.abs(eigenvalues(A) - 1) < AT_ONE).any():
         return C @ np.linalg.solve(np.eye(len(A)) - A, B) + D
     from scipy.linalg import schur, solve_sylvester
 

@@ -6,7 +6,8 @@ import numpy as np
 from loopfold.lti._algebra import in_units
 from loopfold.lti._cancellation import cancelled
 from loopfold.lti._frequency import Response
-from loopfold.lti._outer import gramian_root
+from loopfold.lti._gramians import balanced_truncation, controllability_factor, observability_factor
+from loopfold.lti._scaling import equilibration
 from loopfold.lti._structure import eigenvalues, shifts
 from loopfold.lti._system import Complex, LinearSystem
 
@@ -58,7 +59,7 @@ def _is_nil(system: LinearSystem) -> bool:
 
 def _without_dead_time(system: LinearSystem) -> LinearSystem:
     """The same zeros: by Mason's rule, a delay on every forward path is no part of the numerator."""
-    delayed = shifts(system)
+    delayed = shifts(system.A, system.B)
     if not delayed or system.D.any():
         return system
     start, end = system.order, system.order + 1
@@ -86,26 +87,21 @@ def _truncated(system: LinearSystem, poles: Complex) -> LinearSystem:
     )
     A = system.A / discount
     try:
-        reaches = [gramian_root(A.T, column[np.newaxis]) for column in system.B.T]
-        sights = [gramian_root(A, row[np.newaxis]) for row in system.C]
+        by_input = [controllability_factor(A, column[:, np.newaxis]) for column in system.B.T]
+        by_output = [observability_factor(A, row[np.newaxis]) for row in system.C]
     except np.linalg.LinAlgError:
         return system
-    sizes = np.array([[np.linalg.norm(sight @ reach.T) for reach in reaches] for sight in sights])
-    rows = np.where(sizes.any(axis=1), sizes.max(axis=1), 1)
-    columns = np.where(sizes.any(axis=0), (sizes / rows[:, np.newaxis]).max(axis=0), 1)
-    sight = np.vstack([each / size for each, size in zip(sights, rows, strict=True)])
-    reach = np.vstack([each / size for each, size in zip(reaches, columns, strict=True)])
-    left, values, right = np.linalg.svd(sight @ reach.T, full_matrices=False)
+    rows, columns = equilibration(np.array([[np.linalg.norm(R @ S.T) for S in by_input] for R in by_output]))
+    R = np.vstack([each / size for each, size in zip(by_output, rows, strict=True)])
+    S = np.vstack([each / size for each, size in zip(by_input, columns, strict=True)])
+    values = np.linalg.svd(R @ S.T, compute_uv=False)
     if not values.any():
         return LinearSystem.static(system.D)
     shares = np.pad(values / values[0], (0, system.order))[: system.order].clip(_ROUND_OFF)
     drops = np.where(shares[1:] < _HIDDEN, shares[:-1] / shares[1:], 0)
     if drops.max(initial=0) < _GAP:
         return system
-    order = int(drops.argmax()) + 1
-    root = np.sqrt(values[:order])
-    into, back = (left[:, :order] / root).T @ sight, reach.T @ right[:order].T / root
-    reduced = LinearSystem(into @ system.A @ back, into @ system.B, system.C @ back, system.D)
+    reduced = balanced_truncation(system, S, R, values[drops.argmax()] / 2)
     radians = np.geomspace(1e-4, 3, 30)
     before, after = (Response(in_units(each, columns, 1 / rows))(radians) for each in (system, reduced))
     return reduced if np.abs(after - before).max() <= _SAME_RESPONSE * np.abs(before).max() else system

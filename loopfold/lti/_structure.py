@@ -5,57 +5,72 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from loopfold._arrays import Array
-from loopfold.lti._system import Complex, LinearSystem
+from loopfold._arrays import Array, Complex, Mask
 
 Indices = NDArray[np.intp]
 
 _WORTH_KEEPING = 200
 """A loop with this many states, as a long dead time gives it, has its poles found only once."""
 
-
-def connected(system: LinearSystem) -> LinearSystem:
-    """The system without the states that lie on no path from an input to an output."""
-    reads = system.A != 0
-    kept = _reached(reads, system.B.any(axis=1)) & _reached(reads.T, system.C.any(axis=0))
-    return LinearSystem(system.A[np.ix_(kept, kept)], system.B[kept], system.C[:, kept], system.D)
+_MOST_SQUARED = 48
+"""Up to this order, squaring the pattern of a matrix is quicker than a search of its graph."""
 
 
-def _reached(reads: NDArray[np.bool_], start: NDArray[np.bool_] | np.bool_) -> NDArray[np.bool_]:
+def connected_states(A: Array, B: Array | None, C: Array | None) -> Mask:
+    """The states on a path from an input to an output. Without B or C, the path may start or end anywhere."""
+    reads, kept = A != 0, np.ones(len(A), dtype=bool)
+    if B is not None:
+        kept &= _reached(reads, B.any(axis=1))
+    if C is not None:
+        kept &= _reached(reads.T, C.any(axis=0))
+    return kept
+
+
+def _reached(reads: Mask, start: Mask | np.bool_) -> Mask:
     reached = new = np.array(start)
-    while new.any():
+    while new.any() and not reached.all():
         new = reads[:, new].any(axis=1) & ~reached
         reached = reached | new
     return reached
 
 
-def element(system: LinearSystem, output: int, input: int) -> LinearSystem:
-    """The path from one input to one output."""
-    return connected(LinearSystem(system.A, system.B[:, input], system.C[output], system.D[output, input]))
+def transitive_closure(K: Array) -> Mask:
+    """Where a power of K, the zeroth included, can differ from zero."""
+    joined = ((K != 0) | np.eye(len(K), dtype=bool)).astype(np.float32)
+    for _ in range(len(K).bit_length()):
+        joined = np.sign(joined @ joined)
+    return joined != 0
 
 
-def shifts(system: LinearSystem) -> dict[int, int]:
+def shifts(A: Array, B: Array) -> dict[int, int]:
     """Each state that only delays another, with that other. No chain of them is a closed ring."""
-    alone = (np.count_nonzero(system.A, axis=1) == 1) & ~system.B.any(axis=1)
-    copies = alone & (system.A.sum(axis=1) == 1)
-    fed = copies & _reached((system.A != 0) & copies[:, np.newaxis], ~copies)
-    return {int(state): int(system.A[state].argmax()) for state in np.flatnonzero(fed)}
+    copies = (np.count_nonzero(A, axis=1) == 1) & ~B.any(axis=1) & (A.sum(axis=1) == 1)
+    sources = {int(state): int(A[state].argmax()) for state in np.flatnonzero(copies)}
+    ends = np.arange(len(A))
+    ends[list(sources)] = list(sources.values())
+    for _ in range(len(A).bit_length()):
+        ends = ends[ends]
+    return {state: source for state, source in sources.items() if not copies[ends[state]]}
 
 
 def groups(A: Array) -> list[Indices]:
     """The sets of states that feed back on one another. Each pole belongs to one set."""
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import connected_components
+    if A.all():
+        return [np.arange(len(A))] if len(A) else []
+    if len(A) <= _MOST_SQUARED:
+        joined = transitive_closure(A)
+        labels = (joined & joined.T).argmax(axis=1)
+    else:
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import connected_components
 
-    if not len(A):
-        return []
-    count, labels = connected_components(csr_array(A != 0), connection="strong")
-    return [np.flatnonzero(labels == label) for label in range(count)]
+        labels = connected_components(csr_array(A != 0), connection="strong")[1]
+    return [np.flatnonzero(labels == label) for label in np.unique(labels)]
 
 
 def eigenvalues(A: Array) -> Complex:
     """Group by group, which leaves the poles of a dead time at exactly 0 and repeated lags exactly equal."""
-    found = [group_eigenvalues(A[np.ix_(group, group)]) for group in groups(A)]
+    found = [group_eigenvalues(A[np.ix_(g, g)]) if len(g) > 1 else A[g, g] for g in groups(A)]
     return np.concatenate([np.empty(0, np.complex128), *found])
 
 
@@ -74,5 +89,5 @@ def _cached_eigenvalues(matrix: bytes, order: int) -> Complex:
 
 def _centred_eigenvalues(A: Array) -> Complex:
     # A finely sampled system is nearly the identity, and only what is left of it can be balanced.
-    centre = float(np.median(np.diag(A)))
+    centre = float(np.sort(A.diagonal())[len(A) // 2])
     return np.linalg.eigvals(A - centre * np.eye(len(A))).astype(np.complex128) + centre

@@ -1,17 +1,19 @@
 """A discrete-time linear system: the form in which every linear block and behaviour is run."""
 
-import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from loopfold._arrays import Array, frozen, with_columns
+from loopfold._arrays import Complex as Complex
 from loopfold._errors import LoopfoldError, counted
 from loopfold.lti._pencil import limit_at_one, transmission_zeros
-
-Complex = NDArray[np.complex128]
+from loopfold.lti._resolvent import Resolvent
+from loopfold.lti._structure import eigenvalues
+from loopfold.lti._time import respond
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -55,7 +57,7 @@ class LinearSystem:
 
     def poles(self) -> Complex:
         """The eigenvalues of A, largest first."""
-        return _largest_first(np.linalg.eigvals(self.A))
+        return _largest_first(eigenvalues(self.A))
 
     def zeros(self) -> Complex:
         """The finite transmission zeros, largest first."""
@@ -67,14 +69,10 @@ class LinearSystem:
 
     def frequency_response(self, radians: ArrayLike) -> Complex:
         """The gain at each frequency, in radians per sample: shaped (frequencies, outputs, inputs)."""
-        points = np.exp(1j * np.ravel(frozen(radians, "the frequencies")))
-        gains = np.empty((len(points), self.outputs, self.inputs), dtype=np.complex128)
-        identity = np.eye(self.order)
-        for index, z in enumerate(points):
-            try:
-                gains[index] = self.C @ np.linalg.solve(z * identity - self.A, self.B) + self.D
-            except np.linalg.LinAlgError:
-                gains[index] = self.dc_gain() if z == 1 else np.inf
+        w = np.ravel(frozen(radians, "the frequencies"))
+        gains = self._resolvent(w)
+        if not w.all():
+            gains[w == 0] = self.dc_gain()
         return gains
 
     def response(self, u: ArrayLike, x0: ArrayLike | None = None) -> Array:
@@ -86,33 +84,11 @@ class LinearSystem:
         start = np.zeros(self.order) if x0 is None else np.ravel(frozen(x0, "x0"))
         if len(start) != self.order:
             raise LoopfoldError(f"x0 must hold {counted(self.order, 'number')}, one for each state.")
-        with np.errstate(all="ignore"):
-            return self._run(samples, start)
+        return respond(self.A, self.B, self.C, self.D, samples, start)[0]
 
-    def _run(self, u: Array, start: Array) -> Array:
-        """Run √N stretches of the record side by side, so that Python takes 3·√N steps and not N."""
-        length = math.isqrt(len(u)) + 1 if len(u) > 10 * self.order else len(u)
-        leap = np.eye(self.order)
-        for _ in range(length if length < len(u) else 0):
-            leap = self.A @ leap
-        if not np.isfinite(leap).all():
-            length = len(u)
-        padded = np.pad(u, ((0, -len(u) % length), (0, 0)))
-        stretches = padded.reshape(len(padded) // length, length, self.inputs).swapaxes(0, 1)
-        starts = np.zeros((stretches.shape[1], self.order))
-        forced = self._side_by_side(stretches, starts)[1] if len(starts) > 1 else starts
-        starts[0] = start
-        for index in range(1, len(starts)):
-            starts[index] = leap @ starts[index - 1] + forced[index - 1]
-        y = self._side_by_side(stretches, starts)[0]
-        return y.swapaxes(0, 1).reshape(len(padded), self.outputs)[: len(u)]
-
-    def _side_by_side(self, stretches: Array, x: Array) -> tuple[Array, Array]:
-        y = stretches @ self.D.T
-        for k, u in enumerate(stretches):
-            y[k] += x @ self.C.T
-            x = x @ self.A.T + u @ self.B.T
-        return y, x
+    @cached_property
+    def _resolvent(self) -> Resolvent:
+        return Resolvent(self.A, self.B, self.C, self.D)
 
 
 def _shaped(values: Array, name: str, rows: int, columns: int) -> Array:

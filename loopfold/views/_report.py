@@ -22,6 +22,7 @@ from loopfold.export.c._captions import captions
 from loopfold.graph._diagram import Diagram, flatten
 from loopfold.graph._flat import Flat
 from loopfold.identification._behavior import Behavior
+from loopfold.logs._description import Description
 from loopfold.logs._source import as_log
 from loopfold.solvers._roles import Names
 from loopfold.solvers._schedule import Schedule, schedule
@@ -201,7 +202,7 @@ def _fits(flat: Flat) -> Iterator[Html]:
         yield _page.heading(f"Fit of {data}")
         yield _page.remark(f"Used by {listing(paths)}.")
         with _optional(f"fit of {data}"):
-            log = as_log(data.experiments, (), (), None, flat.blocks[paths[0]].period)
+            log = as_log(data.experiments, Description(dt=flat.blocks[paths[0]].period))
             if data.input_names:
                 log = replace(log, input_names=data.input_names, output_names=data.output_names)
             inspection = Inspection(log, behavior)

@@ -113,20 +113,37 @@ def _recording(block: DataBlock, as_in_the_paper: bool) -> Face:
 def _transfer_function(block: TransferFunction) -> Face:
     letter = block.domain[0]
 
-    def terms(coefficients: list[float]) -> list[tuple[float, int]]:
+    def terms(coefficients: Any) -> list[tuple[float, int]]:
         highest = 0 if block.domain == "z^-1" else len(coefficients) - 1
         return [(each, highest - i) for i, each in enumerate(coefficients) if each]
 
-    above, below = terms(block.num), terms(block.den)
-    if max(len(above), len(below)) > _MOST_TERMS:
+    above, below = terms(block.num or ()), terms(block.den or ())
+    length = len(block.den or ()) if block._has_roots else max(len(above), len(below))
+    if block._is_matrix or not below or length > _MOST_TERMS:
         return row(variable("G", 18), words("(", 18), variable(letter, 18), words(")", 18))
+    if block._has_roots and block.domain != "z^-1":
+        zeros, poles = (_factors(roots, letter) for roots in block._roots())
+        gain = [] if zeros and block._gain == 1 else [words(number(block._gain))]
+        return fraction(row(*gain, *zeros), row(*poles)) if poles else row(*gain, *zeros)
     if below == [(1, 0)]:
         top = polynomial(above, letter)
         return row(words("("), top, words(")")) if block.delay and len(above) > 1 else top
     return fraction(polynomial(above, letter), polynomial(below, letter))
 
 
-def _behind(dead_time: float, model: Face) -> Face:
+def _factors(roots: Any, letter: str) -> list[Face]:
+    """One for each real root, and one for each complex pair."""
+    faces = []
+    for root in roots[roots.imag >= 0]:
+        terms = [(1, 2), (-2 * root.real, 1), (abs(root) ** 2, 0)] if root.imag else [(1, 1), (-root.real, 0)]
+        factor = polynomial([term for term in terms if term[0]], letter)
+        faces.append(row(words("("), factor, words(")")) if root else factor)
+    return faces
+
+
+def _behind(dead_time: float | list[list[float]], model: Face) -> Face:
+    if isinstance(dead_time, list):
+        return row(model, space(5), power(variable("e"), "−θs"))
     exponent = "−s" if dead_time == 1 else f"{number(-dead_time)}s"
     return row(model, space(5), power(variable("e"), exponent)) if dead_time else model
 
