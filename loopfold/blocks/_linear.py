@@ -32,7 +32,7 @@ class LinearBlock(Block, abstract=True):
 
 @dataclass(frozen=True)
 class Realization:
-    """The equations of a system, with whole samples of dead time `before` each input and `after` each output."""
+    """The equations of a system, with samples of dead time `before` each input and `after` each output."""
 
     system: LinearSystem
     x0: Array | None = None

@@ -9,7 +9,7 @@ from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveFloat
 
 from loopfold._arrays import Complex, frozen
 from loopfold._errors import LoopfoldError, counted, located
-from loopfold.blocks._block import Equations, Numbers
+from loopfold.blocks._block import BaseBlock, Equations, Numbers
 from loopfold.blocks._conversion import model_keys
 from loopfold.blocks._linear import LinearBlock, sampled
 from loopfold.blocks._notation import as_complex, as_pairs, origin, polynomial_form, require_order, root_form
@@ -24,9 +24,9 @@ _Entries = float | list[float] | list[list[float]]
 
 
 class Model(LinearBlock, abstract=True):
-    def __init__(self, source: Any = None, /, **keys: Any) -> None:
+    def __init__(self, /, *arguments: Any, **keys: Any) -> None:
         roots = {key: as_pairs(keys[key]) for key in keys.keys() & {"zeros", "poles"}}
-        super().__init__(source, **{**keys, **roots})
+        BaseBlock.__init__(self, *arguments, **{**keys, **roots})
 
     @classmethod
     def from_system(cls, source: str | list[str], system: Any, /, **keys: Any) -> Self:
@@ -94,11 +94,13 @@ class TransferFunction(Sampled):
     In "s", `sampling` is "zoh", a zero-order hold that is exact for any dead time; or "tustin", for a
     controller or filter, which is exact at the frequency `prewarp` (Hz). A discrete model may state its
     `dt`, to have that checked.
+
+        TransferFunction("e", zeros=[-1], poles=[-10], gain=10, domain="s", sampling="tustin")
     """
 
     model_config = ConfigDict(
         json_schema_extra={
-            "anyOf": [{"required": keys} for keys in (["num", "den"], ["zeros"], ["poles"], ["gain"])]
+            "anyOf": [{"required": [*keys]} for keys in (["num", "den"], ["zeros"], ["poles"], ["gain"])]
         }
     )
 
@@ -174,6 +176,8 @@ class StateSpace(Sampled):
     """x' = A·x + B·u and y = C·x + D·u from x = `x0`, behind `delay` seconds of dead time.
 
     `domain` is "s" or "z". `delay`, `sampling`, `prewarp` and `dt` are those of `TransferFunction`.
+
+        StateSpace("u", A=[[0, 1], [-2, -3]], B=[0, 1], C=[1, 0], domain="s")
     """
 
     A: _Entries

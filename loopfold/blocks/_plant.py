@@ -13,9 +13,11 @@ class Plant(Model):
     """The physical process, with the keys of a `TransferFunction`, a `StateSpace` or a `DataForward`.
 
     It behaves as that block does, but `collapse` absorbs it only when it is named.
+
+        Plant("u", num=[1], den=[2, 1], domain="s")
     """
 
-    def __new__(cls, source: Any = None, /, **keys: Any) -> Any:
+    def __new__(cls, /, *arguments: Any, **keys: Any) -> Any:
         return object.__new__(cls._form(keys) if cls is Plant else cls)
 
     @classmethod

@@ -100,7 +100,8 @@ def markov(system: LinearSystem, count: int) -> Array:
 
 def early_gains(system: LinearSystem) -> Array:
     """The peak of each path's impulse response while it crosses the system. It needs no stability."""
-    return np.nan_to_num(np.abs(markov(system, system.order + 1)).max(axis=0), posinf=0)
+    gains: Array = np.abs(markov(system, system.order + 1)).max(axis=0)
+    return np.nan_to_num(gains, posinf=0)
 
 
 def observability(A: Array, C: Array, count: int) -> Array:
@@ -122,7 +123,7 @@ def mirroring_gain(A: Array, C: Array, radius: float) -> Array:
     T, Q, count = schur(A / radius, sort="ouc")
     growing, basis = T[:count, :count], Q[:, :count]
     seen = C @ basis
-    factor = observability_factor(np.linalg.inv(growing), seen)
+    factor = observability_factor(solved(growing, np.eye(count)), seen)
     gain: Array = radius * basis @ growing @ np.linalg.pinv(factor.T @ factor, hermitian=True) @ seen.T
     return gain
 

@@ -1,12 +1,15 @@
 """The frequency response C·(zI − A)⁻¹·B + D: quick with long dead times, and accurate with fast sampling."""
 
+from functools import cached_property
+
 import numpy as np
 
-from loopfold._arrays import Array, Complex
+from loopfold._arrays import Array, Complex, Matrices
 from loopfold.lti._structure import connected_states, shifts
 
-_MOST_AS_GIVEN = 12
-"""Up to this order, looking for delays and unused states costs more than it saves."""
+_MOST_AS_GIVEN = 8
+_WORTH_A_LOOK = 20_000
+"""Up to this order, or these entries to solve, looking for delays and unused states does not pay."""
 
 _MOST_SOLVED = 64
 """Up to this many states, other than delays, a solve at each frequency is quick, and the most accurate."""
@@ -14,64 +17,88 @@ _MOST_SOLVED = 64
 _WORTH_SCHUR = 30
 """A Schur form costs as much as this many solves."""
 
-_VALUES_AT_ONCE = 1_000_000
+_VALUES_AT_ONCE = 2**16
 
 
 class Resolvent:
-    """Called with radians per sample, it gives gains shaped (frequencies, outputs, inputs).
+    """Called with radians per sample, it gives gains shaped (frequencies, outputs, inputs)."""
 
-    Delay states are replaced by powers of 1/z, and all is written in z − 1, so that nothing cancels at low
-    frequencies.
-    """
-
-    def __init__(self, A: Array, B: Array, C: Array, D: Array) -> None:
-        rows = np.concatenate([np.concatenate([A, B], axis=1), np.concatenate([C, D], axis=1)])
-        self._order, self._lags = len(A), np.empty(0)
-        self._schur: _SchurForm | None = None
-        if len(A) > _MOST_AS_GIVEN:
-            kept = connected_states(A, B, C)
-            rows = rows[np.append(kept, np.ones(len(D), bool))][:, np.append(kept, np.ones(len(D.T), bool))]
-            self._order = n = int(kept.sum())
-            self._matrices = rows[:n, :n], rows[:n, n:], rows[n:, :n], D
-            rows = self._without_delays(rows, shifts(*self._matrices[:2]))
-        self._constant = rows - np.eye(*rows.shape) * (np.arange(rows.shape[1]) < self._order)
+    def __init__(self, *matrices: Array) -> None:
+        self._A, self._B, self._C, self._D = matrices
 
     def __call__(self, w: Array) -> Complex:
-        gains, values = self._solved, self._constant.size + len(self._lags)
-        if self._order > _MOST_SOLVED and (self._schur or len(w) > _WORTH_SCHUR):
-            self._schur = self._schur or _SchurForm(*self._matrices)
-            gains, values = self._schur.gains, self._matrices[1].size
-        pieces = 1 + len(w) * values // _VALUES_AT_ONCE
+        order, known = len(self._A), vars(self)
         with np.errstate(all="ignore"):
-            return gains(w) if pieces == 1 else np.concatenate([gains(p) for p in np.array_split(w, pieces)])
+            if order <= _MOST_AS_GIVEN or (len(w) * order**2 < _WORTH_A_LOOK and "_core" not in known):
+                method, values = self._as_given, order**2
+            elif self._core.order > _MOST_SOLVED and (len(w) > _WORTH_SCHUR or "_schur" in known):
+                method, values = self._schur.gains, self._B.size // 16
+            else:
+                method, values = self._core.gains, self._core.values
+            piece = _VALUES_AT_ONCE // (values + 1) + 1
+            if len(w) <= piece:
+                return method(w)
+            return np.concatenate([method(w[start : start + piece]) for start in range(0, len(w), piece)])
 
-    def _without_delays(self, rows: Array, delayed: dict[int, int]) -> Array:
-        """[[A, B], [C, D]] of the other states at z = 1. What each lag adds to it is kept in `_terms`."""
-        core = [state for state in range(self._order) if state not in delayed]
-        rows = rows[[*core, *range(self._order, len(rows))]]
-        constant = rows[:, [*core, *range(self._order, rows.shape[1])]]
+    def _as_given(self, w: Array) -> Complex:
+        return _solved(w, self._A - np.eye(len(self._A)), self._B[np.newaxis], self._C, self._D)
+
+    @cached_property
+    def _connected(self) -> Matrices:
+        kept = connected_states(self._A, self._B, self._C)
+        return self._A[kept][:, kept], self._B[kept], self._C[:, kept], self._D
+
+    @cached_property
+    def _core(self) -> "_WithoutDelays":
+        return _WithoutDelays(*self._connected)
+
+    @cached_property
+    def _schur(self) -> "_SchurForm":
+        return _SchurForm(*self._connected)
+
+
+def _solved(w: Array, move: Array | Complex, *rest: Array | Complex) -> Complex:
+    """From A − I, B, C and D. Written in z − 1, nothing cancels at low frequencies."""
+    (B, C, D), n = rest, move.shape[-1]
+    pencil = np.empty((len(w), n, n), np.complex128)
+    pencil[:] = -move
+    pencil.reshape(len(w), n * n)[:, :: n + 1] += np.expm1(1j * w)[:, np.newaxis]
+    try:
+        states = np.linalg.solve(pencil, B)
+    except np.linalg.LinAlgError:  # one frequency is exactly that of an undamped pole
+        states = np.linalg.solve(pencil + 1e-15 * np.eye(n), B)
+    gains: Complex = C @ states + D
+    return gains
+
+
+class _WithoutDelays:
+    """A system with its delay states replaced by powers of 1/z."""
+
+    def __init__(self, A: Array, B: Array, C: Array, D: Array) -> None:
+        delayed = shifts(A, B)
+        core = [state for state in range(len(A)) if state not in delayed]
+        self.order = order = len(core)
+        rows = np.vstack([np.hstack([A[core], B[core]]), np.hstack([C, D])])
+        self._constant = rows[:, [*core, *range(len(A), rows.shape[1])]]
+        self._constant[:order, :order] -= np.eye(order)
         terms: dict[int, Array] = {}
-        for state in delayed.keys() & np.flatnonzero(rows.any(axis=0)).tolist():
+        for state in sorted(delayed.keys() & np.flatnonzero(rows.any(axis=0)).tolist()):
             origin, lag = state, 0
             while origin in delayed:
                 origin, lag = delayed[origin], lag + 1
-            terms.setdefault(lag, np.zeros_like(constant))[:, core.index(origin)] += rows[:, state]
-        self._order, self._lags = len(core), np.array(list(terms))
-        self._terms = np.reshape(list(terms.values()), (len(terms), constant.size))
-        return constant + sum(terms.values())
+            terms.setdefault(lag, np.zeros_like(self._constant))[:, core.index(origin)] += rows[:, state]
+        self._lags = np.array(list(terms))
+        self._terms = np.reshape(list(terms.values()), (len(terms), self._constant.size))
+        self._constant += sum(terms.values())
+        self.values = self._constant.size + len(terms)
 
-    def _solved(self, w: Array) -> Complex:
-        whole, n = self._constant[np.newaxis], self._order
+    def gains(self, w: Array) -> Complex:
+        whole: Array | Complex = self._constant[np.newaxis]
         if len(self._lags):
             varying = np.expm1(-1j * np.outer(w, self._lags)) @ self._terms
             whole = whole + varying.reshape(len(w), *self._constant.shape)
-        pencil = np.expm1(1j * w)[:, np.newaxis, np.newaxis] * np.eye(n) - whole[:, :n, :n]
-        try:
-            states = np.linalg.solve(pencil, whole[:, :n, n:])
-        except np.linalg.LinAlgError:  # one frequency is exactly that of an undamped pole
-            states = np.linalg.solve(pencil + 1e-15 * np.eye(n), whole[:, :n, n:])
-        gains: Complex = whole[:, n:, :n] @ states + whole[:, n:, n:]
-        return gains
+        n = self.order
+        return _solved(w, whole[:, :n, :n], whole[:, :n, n:], whole[:, n:, :n], whole[:, n:, n:])
 
 
 class _SchurForm:

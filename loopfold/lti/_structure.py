@@ -27,11 +27,17 @@ def connected_states(A: Array, B: Array | None, C: Array | None) -> Mask:
 
 
 def _reached(reads: Mask, start: Mask | np.bool_) -> Mask:
-    reached = new = np.array(start)
-    while new.any() and not reached.all():
-        new = reads[:, new].any(axis=1) & ~reached
-        reached = reached | new
-    return reached
+    """A search with sets as the bits of integers, since a long dead time is found one state at a time."""
+    if start.all():
+        return np.array(start)
+    readers = np.packbits(reads.T, axis=1, bitorder="little")
+    reached = pending = int.from_bytes(np.packbits(start, bitorder="little").tobytes(), "little")
+    while pending:
+        state = pending.bit_length() - 1
+        new = int.from_bytes(readers[state].tobytes(), "little") & ~reached
+        reached, pending = reached | new, pending ^ (1 << state) | new
+    bits = np.frombuffer(reached.to_bytes(readers.shape[1], "little"), np.uint8)
+    return np.unpackbits(bits, count=len(reads), bitorder="little").astype(bool)
 
 
 def transitive_closure(K: Array) -> Mask:
@@ -39,7 +45,7 @@ def transitive_closure(K: Array) -> Mask:
     joined = ((K != 0) | np.eye(len(K), dtype=bool)).astype(np.float32)
     for _ in range(len(K).bit_length()):
         joined = np.sign(joined @ joined)
-    return joined != 0
+    return np.asarray(joined, dtype=bool)
 
 
 def shifts(A: Array, B: Array) -> dict[int, int]:
@@ -55,8 +61,8 @@ def shifts(A: Array, B: Array) -> dict[int, int]:
 
 def groups(A: Array) -> list[Indices]:
     """The sets of states that feed back on one another. Each pole belongs to one set."""
-    if A.all():
-        return [np.arange(len(A))] if len(A) else []
+    if not len(A):
+        return []
     if len(A) <= _MOST_SQUARED:
         joined = transitive_closure(A)
         labels = (joined & joined.T).argmax(axis=1)
@@ -70,6 +76,8 @@ def groups(A: Array) -> list[Indices]:
 
 def eigenvalues(A: Array) -> Complex:
     """Group by group, which leaves the poles of a dead time at exactly 0 and repeated lags exactly equal."""
+    if len(A) and A.all():
+        return group_eigenvalues(A)
     found = [group_eigenvalues(A[np.ix_(g, g)]) if len(g) > 1 else A[g, g] for g in groups(A)]
     return np.concatenate([np.empty(0, np.complex128), *found])
 

@@ -140,7 +140,7 @@ def test_a_transfer_matrix_converts():
     built = lf.Diagram({"u": Input(size=2), "y": Plant.from_system("u", matrix)}, dt=0.1, outputs=["y"])
     assert_allclose(lf.linearize(built).system.dc_gain(), [[1, 1], [0, 0.25]], atol=1e-12)
     with pytest.raises(lf.LoopfoldError, match="one input and one output"):
-        TransferFunction.from_system("u", matrix)
+        TransferFunction.from_system("u", control.ss(-np.eye(2), np.eye(2), np.eye(2), 0))
     with pytest.raises(lf.LoopfoldError, match="not a linear system"):
         Plant.from_system("u", ([1], [1, 1]))
     with pytest.raises(lf.LoopfoldError, match="not a linear system"):
