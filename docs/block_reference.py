@@ -26,7 +26,7 @@ GROUPS = {
     "Sources": ["_sources"],
     "Arithmetic": ["_arithmetic"],
     "Linear dynamics": ["_dynamics", "_models", "_plant"],
-    "Data": ["_data"],
+    "Data": ["_data", "_predictive"],
     "Control and nonlinearities": ["_pid", "_nonlinear"],
     "Expressions and subsystems": ["_formulas", "_subsystem"],
 }

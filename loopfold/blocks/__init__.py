@@ -11,13 +11,15 @@ from loopfold.blocks._models import StateSpace, TransferFunction
 from loopfold.blocks._nonlinear import DeadZone, Lookup, Quantizer, RateLimiter, Relay, Saturation
 from loopfold.blocks._pid import PID
 from loopfold.blocks._plant import Plant
+from loopfold.blocks._predictive import DataPredictive
 from loopfold.blocks._sources import PRBS, Chirp, Constant, Input, Noise, Playback, Pulse, Ramp, Sine, Step
 from loopfold.blocks._subsystem import Subsystem
 from loopfold.program._signal import Signal
 
 __all__ = [
-    "ODE", "PID", "PRBS", "Block", "Chirp", "Clock", "Constant", "DataForward", "DataInverse", "DeadZone",
-    "Delay", "Filter", "Function", "Gain", "Input", "Integrator", "LinearBlock", "Lookup", "Mux", "Noise",
-    "Plant", "Playback", "Product", "Pulse", "Quantizer", "Ramp", "RateLimiter", "Relay", "Saturation",
-    "Signal", "Sine", "Source", "StateSpace", "Step", "Subsystem", "Sum", "Switch", "TransferFunction",
+    "ODE", "PID", "PRBS", "Block", "Chirp", "Clock", "Constant", "DataForward", "DataInverse",
+    "DataPredictive", "DeadZone", "Delay", "Filter", "Function", "Gain", "Input", "Integrator", "LinearBlock",
+    "Lookup", "Mux", "Noise", "Plant", "Playback", "Product", "Pulse", "Quantizer", "Ramp", "RateLimiter",
+    "Relay", "Saturation", "Signal", "Sine", "Source", "StateSpace", "Step", "Subsystem", "Sum", "Switch",
+    "TransferFunction",
 ]  # fmt: skip

@@ -9,7 +9,7 @@ from loopfold import _limits
 from loopfold._arrays import Array, frozen
 from loopfold._errors import LoopfoldError
 from loopfold.program._program import Memory, Store
-from loopfold.program._scalar import Scalar, constant, select
+from loopfold.program._scalar import Scalar, apply, constant, select
 from loopfold.program._signal import Signal, scalars, widened
 
 _LONGEST_SHIFT = 4
@@ -25,6 +25,16 @@ class Queue:
 
     length: int
     value: Any
+
+
+@dataclass(frozen=True)
+class Tally:
+    """State that counts the samples at which `step` returns 1 for it. A run that raises it warns.
+
+    `warning` says what the block did then, in words that follow its name.
+    """
+
+    warning: str
 
 
 class Held(Protocol):
@@ -50,6 +60,8 @@ class Keeper:
             if self.rings and start.length > _LONGEST_SHIFT:
                 return _Ring(self, start.length, initial)
             return _Shift(self, start.length, initial)
+        if isinstance(start, Tally):
+            return _Count(self, start.warning)
         if start is None or isinstance(start, tuple):
             return _Group(None if start is None else [self.hold(each, width) for each in start])
         return _Vector(self, _initial(start, width))
@@ -78,6 +90,19 @@ class _Vector:
         keeper, now = self._keeper, scalars(self.value)
         pairs = zip(_as_wide(following, len(now)), now, strict=True)
         keeper.memory.store(keeper.path, now, [select(keeper.due, new, old) for new, old in pairs])
+
+
+class _Count:
+    def __init__(self, keeper: Keeper, warning: str) -> None:
+        self._keeper, self._warning = keeper, warning
+        self.value = Signal(keeper.memory.states(np.zeros(1)))
+
+    def store(self, following: Signal) -> None:
+        keeper, (count,), (happened,) = self._keeper, scalars(self.value), scalars(following)
+        # `floor` has no slope, so a linearisation does not take the count for an integrator.
+        value = select(keeper.due, apply("floor", count + happened), count)
+        slots = range(count.data, count.data + 1)
+        keeper.memory.stores.append(Store(keeper.path, slots, value, warning=self._warning))
 
 
 class _Shift:

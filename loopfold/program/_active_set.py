@@ -30,7 +30,7 @@ class ActiveSet(Routine):
     adds e^2 / s to the squared length.
 
     The working set is the rows that are held at a limit. Their Gram matrix, with the softness on its
-    diagonal, is kept as L D L', with L in `factor` and D in `pivots`.
+    diagonal, is kept as L D L'. D is in `pivots`, and row i of L is in `factor` from `starts[i]` on.
     """
 
     def __init__(
@@ -57,12 +57,13 @@ class ActiveSet(Routine):
         self.lower, self.upper = map(_table, limits)
         self.norms = _table(np.sqrt((normals**2).sum(axis=1) + softness))
         self.lengths = _table(np.array([len(np.trim_zeros(row, "b")) for row in normals], np.int64))
+        self.starts = _table(np.array([i * (i - 1) // 2 for i in range(self.capacity)], np.int64))
 
         self.z = np.empty(self.unknowns)
         self.free, self.sizes, self.values, self.sides, self.tolerances = np.empty((5, self.rows))
         self.members = np.empty(self.capacity, np.int64)
         self.multipliers, self.step, self.pivots = np.empty((3, self.capacity))
-        self.factor = np.empty((self.capacity, self.capacity))
+        self.factor = np.empty(self.capacity * (self.capacity - 1) // 2)
 
     def __call__(self, parameters: Sequence[Scalar], sides: Sequence[Scalar], needed: Scalar) -> Solution:
         """The solution, searched for from the working set `sides`. It is all 0 unless it is `needed`."""
@@ -123,7 +124,7 @@ class ActiveSet(Routine):
             self.tolerances[row] = 8.0 * self.epsilon
 
     def _resume(self, given: Array, first: int) -> None:
-        """Make the working set that of the sides from given[first] on."""
+        """Make the working set that of the sides from given[first] on, where their limits are finite."""
         for row in range(self.rows):
             self.sides[row] = 0.0
             if given[first + row] > 0.0 and self.upper[row] * 0.0 == 0.0:
@@ -222,10 +223,10 @@ class ActiveSet(Routine):
         for i in range(last):
             entry = self._gram(row, self.members[i])
             for j in range(i):
-                entry -= self.factor[i, j] * self.step[j]
+                entry -= self.factor[self.starts[i] + j] * self.step[j]
             self.step[i] = entry
-            self.factor[last, i] = entry / self.pivots[i]
-            pivot -= self.factor[last, i] * entry
+            self.factor[self.starts[last] + i] = entry / self.pivots[i]
+            pivot -= self.factor[self.starts[last] + i] * entry
         self.pivots[last] = max(4.0 * self.epsilon * square, pivot)
         self.members[last] = row
         self.multipliers[last] = 0.0
@@ -241,11 +242,11 @@ class ActiveSet(Routine):
             self.members[i] = self.members[i + 1]
             self.multipliers[i] = self.multipliers[i + 1]
             self.pivots[i] = self.pivots[i + 1]
-            self.step[i] = self.factor[i + 1, place]
+            self.step[i] = self.factor[self.starts[i + 1] + place]
             for j in range(place):
-                self.factor[i, j] = self.factor[i + 1, j]
+                self.factor[self.starts[i] + j] = self.factor[self.starts[i + 1] + j]
             for j in range(place, i):
-                self.factor[i, j] = self.factor[i + 1, j + 1]
+                self.factor[self.starts[i] + j] = self.factor[self.starts[i + 1] + j + 1]
         for j in range(place, self.count):
             entry = self.step[j]
             pivot = self.pivots[j] + weight * entry * entry
@@ -253,22 +254,22 @@ class ActiveSet(Routine):
             weight *= self.pivots[j] / pivot
             self.pivots[j] = pivot
             for i in range(j + 1, self.count):
-                self.step[i] -= entry * self.factor[i, j]
-                self.factor[i, j] += gain * self.step[i]
+                self.step[i] -= entry * self.factor[self.starts[i] + j]
+                self.factor[self.starts[i] + j] += gain * self.step[i]
 
     def _substitute(self) -> None:
         """Solve L D L' x = step, in place."""
         for i in range(self.count):
             entry = self.step[i]
             for j in range(i):
-                entry -= self.factor[i, j] * self.step[j]
+                entry -= self.factor[self.starts[i] + j] * self.step[j]
             self.step[i] = entry
         for i in range(self.count):
             self.step[i] = self.step[i] / self.pivots[i]
         for i in reversed(range(self.count)):
             entry = self.step[i]
             for j in range(i):
-                self.step[j] -= self.factor[i, j] * entry
+                self.step[j] -= self.factor[self.starts[i] + j] * entry
 
     def _gram(self, first: int, second: int) -> float:
         """The inner product of two normals, which are zero beyond their lengths."""

@@ -46,6 +46,11 @@ class Machine:
         if done < len(outputs):
             raise self.failure(inputs[done])
 
+    def tallied(self) -> dict[str, int]:
+        """Each warning that blocks have raised since time 0, and in how many samples."""
+        counts = ((store, int(self.state[store.slots.start])) for store in self.schedule.program.tallies)
+        return {f'block "{store.block}" {store.warning}': count for store, count in counts if count}
+
     def failure(self, inputs: Array) -> RunError:
         """Why the next step fails. It has changed nothing, so it can be done again and looked into."""
         flat, program = self.schedule.flat, self.schedule.program

@@ -9,7 +9,7 @@ import numpy as np
 
 from loopfold import _limits
 from loopfold._arrays import Array
-from loopfold._errors import LoopfoldError, located, warn
+from loopfold._errors import LoopfoldError, counted, located, warn
 from loopfold.graph._diagram import Diagram, flatten
 from loopfold.graph._flat import Flat
 from loopfold.graph._parameters import finite_number
@@ -88,6 +88,7 @@ class Run:
         table = np.empty((self.samples, self._columns))
         for first, count in spans(self._machine, self.samples):
             self._machine.advance(self._feed.rows(first, count), table[first : first + count])
+        self._warn()
         return self._result(table, 0)
 
     def __iter__(self) -> Iterator[Result]:
@@ -95,6 +96,11 @@ class Run:
             table = np.empty((count, self._columns))
             self._machine.advance(self._feed.rows(first, count), table)
             yield self._result(table, first)
+        self._warn()
+
+    def _warn(self) -> None:
+        for warning, samples in self._machine.tallied().items():
+            warn(f"in {counted(samples, 'sample')}, {warning}")
 
     def _result(self, table: Array, first: int) -> Result:
         return Result(table, self._widths, self._flat.dt, self._machine.backend, first)

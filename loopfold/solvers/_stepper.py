@@ -54,6 +54,9 @@ class Stepper:
             self._inputs[:] = self._checked(inputs)
         if not self._advance():
             raise self._machine.failure(self._checked(inputs))
+        for slot in self._tallies:
+            if self._state[slot]:
+                self._warn()
         outputs, taken = {}, self._taken
         for name, place, is_vector in self._outputs:
             outputs[name] = np.array(taken[place]) if is_vector else taken[place]
@@ -76,6 +79,7 @@ class Stepper:
         """Go back to time 0 and the initial state. The parameters stay as they are."""
         self._machine.state[:] = self._machine.schedule.program.start
         self._machine.clock[0] = 0
+        self._use(self._machine)
 
     def save_state(self) -> dict[str, Any]:
         """The time and every state, as a dict that JSON can hold. It has no parameters."""
@@ -111,6 +115,9 @@ class Stepper:
         inputs, outputs = np.empty((1, program.input_count)), np.empty((1, len(program.outputs)))
         self._machine = machine
         self._advance = machine.bind(inputs, outputs)
+        self._state: Any = machine.state.data
+        self._tallies = [store.slots.start for store in program.tallies]
+        self._warned: set[str] = set()
 
         self._input_widths = flat.inputs
         self._inputs = inputs[0]
@@ -125,6 +132,13 @@ class Stepper:
             (name, place if widths[name] > 1 else place.start, widths[name] > 1)
             for name, place in _places(widths).items()
         ]
+
+    def _warn(self) -> None:
+        """Once for each block, since the caller's loop may be in real time."""
+        self._tallies = [slot for slot in self._tallies if not self._state[slot]]
+        for warning in sorted(self._machine.tallied().keys() - self._warned):
+            self._warned.add(warning)
+            warn(f"at t = {self.t - self.dt:.10g} s, {warning}")
 
     def _checked(self, inputs: Mapping[str, Any]) -> Array:
         require_every_input(inputs, self._input_widths, "Pass it to step by name.")

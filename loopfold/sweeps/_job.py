@@ -31,6 +31,8 @@ class Outcomes(NamedTuple):
     """A row for each run. NaN where it failed."""
     failures: dict[int, tuple[str, str]]
     """The status and the message of each run that failed."""
+    warnings: frozenset[str] = frozenset()
+    """What blocks raised in any of the runs."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,7 @@ class Job:
                 if compiled is None or not compiled.restart(flat, seed):
                     compiled = Retunable(flat, seed, samples)
                 outcomes.scores[run] = self._scored(compiled.machine, flat, samples)
+                outcomes = outcomes._replace(warnings=outcomes.warnings.union(compiled.machine.tallied()))
             except LoopfoldError as error:
                 status = DIVERGED if isinstance(error, RunError) else REFUSED
                 outcomes.failures[run] = status, str(error).removeprefix(f"{self.diagram._flat.label}: ")

@@ -67,12 +67,15 @@ def sweep(
             first = position * size
             found.scores[first : first + size] = batch.scores
             found.failures.update((first + run, failure) for run, failure in batch.failures.items())
+            found = found._replace(warnings=found.warnings | batch.warnings)
             done += len(batch.scores)
             if progress:
                 progress(done, len(planned))
     if sum(status == REFUSED for status, _ in found.failures.values()) == len(planned):
         with located(flat.label):
             raise LoopfoldError(found.failures[0][1])
+    for warning in sorted(found.warnings):
+        warn(f"in some runs, {warning}")
     return Sweep(planned, job.judged, job.widths, found)
 
 

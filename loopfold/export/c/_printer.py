@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from loopfold.export.c._layout import Layout
+from loopfold.export.c._layout import Layout, Role
 from loopfold.export.c._library import FUNCTION_NAMES
 from loopfold.export.c._names import Namespace
 from loopfold.export.c._reads import bound
+from loopfold.export.c._routines import demands
 from loopfold.export.c._step import Step
 from loopfold.export.c._text import Precision, braced, comment, function, paragraphs, text
 from loopfold.export.c._tidy import tidied
@@ -51,6 +52,8 @@ class Translation(NamedTuple):
     inputs: list[str]
     """Each input of the program as a member of its struct, such as `y[1]`."""
     outputs: list[str]
+    tallies: list[str]
+    """The members of the state that count warnings."""
 
 
 def translate(program: Program, interface: Interface, precision: Precision) -> Translation:
@@ -75,9 +78,9 @@ class _Translator:
     def translation(self) -> Translation:
         input_struct, inputs = self._struct("inputs", self._interface.inputs)
         output_struct, outputs = self._struct("outputs", self._interface.outputs)
-        return Translation(
-            self._header(input_struct, output_struct), self._source(inputs, outputs), inputs, outputs
-        )
+        header, source = self._header(input_struct, output_struct), self._source(inputs, outputs)
+        tallies = [member.name for member in self._layout.members if member.role is Role.TALLY]
+        return Translation(header, source, inputs, outputs, tallies)
 
     def _struct(self, side: str, ports: Sequence[Port]) -> tuple[list[str], list[str]]:
         members = Namespace(self._macros).claim_all(port.name for port in ports)
@@ -132,7 +135,7 @@ class _Translator:
             ],
             braced("typedef enum", statuses, f" {name}_status;"),
             [*comment("Go to time 0 and the initial state."), f"{self._init};"],
-            [*comment(promise, caution), f"{self._step};"],
+            [*comment(promise, caution, demands(self._program, precision)), f"{self._step};"],
             ["#ifdef __cplusplus", "}", "#endif"],
             [f"#endif /* {macro}_H_INCLUDED */"],
         ]

@@ -2,13 +2,21 @@
 
 import ast
 import inspect
+import math
 import re
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
+from loopfold._errors import warn
 from loopfold.export.c._code import Binding, Code, choice
 from loopfold.export.c._names import Namespace
-from loopfold.export.c._text import Precision, braced, comment, function, indented, paragraphs
+from loopfold.export.c._text import SINGLE, Precision, braced, comment, function, indented, paragraphs
+from loopfold.program._program import Program
 from loopfold.program._routine import Procedure, Source, Type, span, subscripts
+
+_LARGE_STACK = 400_000
+"""In bytes. A thread has 512 kB on macOS, unless it asks for more."""
 
 _OPERATORS = {
     ast.Add: ("+", Binding.SUM),
@@ -26,6 +34,21 @@ def element_type(kind: Type, precision: Precision) -> str:
 def row_length(array: str) -> str:
     """The member that goes with an array of two dimensions."""
     return f"{array}_columns"
+
+
+def demands(program: Program, precision: Precision) -> str:
+    """What the caller of the step must know of its routines. A large stack is a warning too."""
+    sizes = []
+    for call in (scalar for scalar in program.operations() if scalar.op == "invoke"):
+        work = [each for each in call.data.fields().values() if np.ndim(each) and each.flags.writeable]
+        numbers = len(call.args) + call.data.results + sum(each.size for each in work)
+        sizes.append(numbers * (4 if precision == SINGLE else 8))
+    if not sizes:
+        return ""
+    stack = f"about {math.ceil(sum(sizes) / 1000):,} kB of stack"
+    if sum(sizes) > _LARGE_STACK:
+        warn(f"the C step needs {stack}, more than many threads have. Provide it, or shorten the horizon.")
+    return f"Its time varies, since it optimises in a bounded number of passes. For that it needs {stack}."
 
 
 class PrintedRoutine:

@@ -43,6 +43,7 @@ def export_fmu(
         name=model.prefix,
         NAME=model.prefix.upper(),
         guid=guid,
+        tallies=" + ".join(f"state->{member}" for member in code.tallies) or "0.0",
         input_count=len(code.inputs),
         offsets="\n".join(f"    offsetof(Snapshot, {member})," for member in members),
     )

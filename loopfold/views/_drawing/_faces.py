@@ -12,6 +12,7 @@ from loopfold.blocks._models import StateSpace, TransferFunction
 from loopfold.blocks._nonlinear import Lookup, Saturation
 from loopfold.blocks._pid import PID
 from loopfold.blocks._plant import Plant
+from loopfold.blocks._predictive import DataPredictive
 from loopfold.blocks._sources import Constant, Playback
 from loopfold.views._drawing import _icons
 from loopfold.views._drawing._marks import BLUE, INK
@@ -37,6 +38,8 @@ _MOST_LISTED = 3
 def face(block: BaseBlock, inverted: Collection[str] = ()) -> Face:
     """`inverted` names the data that an inverse reads. Such data is the paper's Ĝ."""
     match block:
+        case DataPredictive():
+            return stack(space(0), words("MPC", 16, BLUE), _icons.horizon(52, 14), gap=3)
         case DataBlock():
             return _recording(block, block.data.name in inverted)
         case TransferFunction():
@@ -85,6 +88,8 @@ def caption(block: BaseBlock, inverted: Collection[str] = ()) -> list[str]:
     """The lines under the block, for what its face does not tell."""
     lines = []
     match block:
+        case DataPredictive():
+            lines = [f"data: {block.data.name}, N = {block.horizon}", _limited(block)]
         case DataBlock():
             kind = "plant, " if isinstance(block, Plant) else ""
             lines = [f"{kind}data: {block.data.name}" if block.data.name in inverted else f"{kind}data"]
@@ -101,6 +106,16 @@ def caption(block: BaseBlock, inverted: Collection[str] = ()) -> list[str]:
         case _ if block.type in _icons.CHARACTERISTICS or isinstance(block, Lookup):
             lines = ["".join(f" {each.lower()}" if each.isupper() else each for each in block.type).strip()]
     return [*filter(None, lines), *([f"every {block.every}"] if block.every > 1 else [])]
+
+
+def _limited(block: DataPredictive) -> str:
+    keys = {
+        "u": [block.lower, block.upper],
+        "du/dt": [block.rate],
+        "y": [block.output_lower, block.output_upper],
+    }
+    limited = [name for name, limits in keys.items() if any(each is not None for each in limits)]
+    return f"limits on {', '.join(limited)}" * bool(limited)
 
 
 def _recording(block: DataBlock, as_in_the_paper: bool) -> Face:

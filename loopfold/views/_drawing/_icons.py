@@ -49,6 +49,13 @@ def trace(samples: Array, width: float, height: float) -> Face:
     return Face(width, height, (_graph("trace", np.arange(len(values)), values, width, height),))
 
 
+def horizon(width: float, height: float) -> Face:
+    """The moves that a predictive controller plans, from the present on, up to a limit."""
+    left, top = -width / 2, -height / 2
+    frame = Line("axis", ((left, -top), (left, top), (-left, top)))
+    return Face(width, height, (frame, _graph("trace", *_levels(0, 2, 4, 4, 3, 2, 2), width, height)))
+
+
 def _graph(pen: str, x: ArrayLike, y: ArrayLike, width: float, height: float) -> Line:
     across, up = (_centred(np.asarray(each, float)) for each in (x, y))
     return Line(pen, tuple(zip((width * across).tolist(), (-height * up).tolist(), strict=True)))
