@@ -165,9 +165,8 @@ def in_deepctools(run: lf.Result, upper: float) -> float:
 def compare(upper: float) -> None:
     loop, controller = diagrams(upper)
     run = lf.simulate(loop)
-    print(
-        f"\nUp to {upper}: {len(run['u']):,} steps, {np.isin(run['u'], [LOWER, upper]).mean():.0%} of them at a limit"
-    )
+    limited = np.isin(run["u"], [LOWER, upper])
+    print(f"\nUp to {upper}: {len(limited):,} steps, {limited.mean():.0%} of them at a limit")
     print(f"{'':34}{'mean':>13}{'worst':>14}{'error in u':>12}")
     stepper, compiled = in_stepper(controller, run), in_c(controller, run)
     called, own = in_daqp(run, upper)

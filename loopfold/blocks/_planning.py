@@ -101,7 +101,9 @@ class Limited:
             if upper[i] < np.inf:
                 u = where(side > 0.0, upper[i], u)
             inputs.append(clip(u, origin[i] - move[i], origin[i] + move[i]) if move[i] < np.inf else u)
-        return _clipped(as_signal(inputs), lower, upper), (Signal(sides), Signal([unfinished]))
+        # A predictor that has overflowed must stop the run, and not leave the input at a limit.
+        nan_if_lost = Signal(values) - Signal(values)
+        return _clipped(as_signal(inputs), lower, upper) + nan_if_lost, (Signal(sides), Signal([unfinished]))
 
 
 @dataclass(frozen=True)

@@ -127,9 +127,9 @@ class ActiveSet(Routine):
         """Make the working set that of the sides from given[first] on, where their limits are finite."""
         for row in range(self.rows):
             self.sides[row] = 0.0
-            if given[first + row] > 0.0 and self.upper[row] * 0.0 == 0.0:
+            if given[first + row] > 0.5 and self.upper[row] * 0.0 == 0.0:
                 self._hold(row, 1.0)
-            elif given[first + row] < 0.0 and self.lower[row] * 0.0 == 0.0:
+            elif given[first + row] < -0.5 and self.lower[row] * 0.0 == 0.0:
                 self._hold(row, -1.0)
 
     def _iterate(self) -> bool:

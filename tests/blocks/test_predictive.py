@@ -327,3 +327,24 @@ def test_the_shipped_diagrams_show_what_they_say(diagrams):
     held, free = (lf.simulate(column, parameters={"bottom_limit": limit})["y"] for limit in (0.05, 9))
     assert held[:, 1].max() < 0.06 < 0.1 < free[:, 1].max()
     assert_allclose(held[-1], [1, 0], atol=0.01)
+
+
+def test_a_measurement_that_overflows_the_plan_fails_the_step_and_changes_nothing():
+    stepper = lf.Stepper(loop(INTEGRATING, **EVERY_LIMIT))
+    stepper.step(r=9, d=0, n=0)
+    before = stepper.save_state()
+    with pytest.raises(lf.RunError, match='block "u"'):
+        stepper.step(r=-1.7e308, d=0, n=1.7e308)
+    assert stepper.save_state() == before
+
+
+def test_the_solver_survives_any_saved_working_set():
+    built = loop(LAGS, **EVERY_LIMIT)
+    fresh, restored = lf.Stepper(built, backend="python"), lf.Stepper(built, backend="python")
+    for seed in range(5):
+        saved = fresh.save_state()
+        saved["states"]["u"][-46:-1] = (9 * white(45, seed=seed)).tolist()
+        restored.restore_state(saved)
+        assert restored.step(r=0.5, d=0, n=0)["u"] == pytest.approx(
+            fresh.step(r=0.5, d=0, n=0)["u"], abs=1e-9
+        )
