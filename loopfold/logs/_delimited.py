@@ -24,6 +24,7 @@ _TRIED_LINES = 40
 _TRIED_CHARACTERS = 2000
 _LINES_IN_A_CELL = 20
 _BLOCK = 1 << 20
+_SAMPLED_RUNS, _SAMPLED_CHARACTERS = 10, 6000
 _LONGEST_LINE = 50 * _limits.LOG_COLUMNS
 
 
@@ -42,7 +43,7 @@ def cleaned(text: str) -> str:
     start = text[:4096]
     if len(_CONTROL.findall(start)) > len(start) / 50:
         raise LoopfoldError(
-            "this is not a text table, a workbook, or a .mat or .npz file. "
+            "this is not a text table, a workbook, or a .mat, .npz or Parquet file. "
             "Unpack it if it is compressed, or export it as CSV."
         )
     for old, new in (
@@ -59,33 +60,33 @@ def cleaned(text: str) -> str:
 
 def find_separator(text: str) -> str:
     """The separator that best cuts the lines into numbers and stamps."""
-    scanned = (line[:_TRIED_CHARACTERS] for line in islice(_lines(text), _SCANNED_LINES))
-    lines = [line for line in scanned if re.search(r"\d", line) and not is_comment([line.lstrip("; ")])]
-    lines = lines[-_TRIED_LINES:]
-    trials = {separator: _try(lines, separator) for separator in _SEPARATORS}
+    scanned = (line[:_TRIED_CHARACTERS] for line in islice(lines(text), _SCANNED_LINES))
+    tried = [line for line in scanned if re.search(r"\d", line) and not is_comment([line.lstrip("; ")])]
+    tried = tried[-_TRIED_LINES:]
+    trials = {separator: _try(tried, separator) for separator in _SEPARATORS}
     best = max(trials, key=lambda each: (trials[each].score, trials[each].split_lines))
     trial = trials[best]
     if (
         best == "\t"
-        and len({line.count("\t") for line in lines}) > len({len(line.split()) for line in lines}) == 1
+        and len({line.count("\t") for line in tried}) > len({len(line.split()) for line in tried}) == 1
     ):
         # Tabs that only line the columns up vary in number.
         return SPACES
     # Spaces also cut stamps and labels apart, so they win only where the others plainly fail.
-    failed = min(trial.split_lines, len(lines) - trial.run_together) <= len(lines) / 2
-    return SPACES if failed and _try(lines, SPACES).score > trial.score else best
+    failed = min(trial.split_lines, len(tried) - trial.run_together) <= len(tried) / 2
+    return SPACES if failed and _try(tried, SPACES).score > trial.score else best
 
 
 def rows(text: str, separator: str) -> Iterator[Row]:
-    lines = enumerate(_lines(text), 1)
+    numbered = enumerate(lines(text), 1)
     ahead: list[tuple[int, str]] = []
-    while entry := (ahead.pop(0) if ahead else next(lines, None)):
+    while entry := (ahead.pop(0) if ahead else next(numbered, None)):
         number, line = entry
         if '"' not in line:
             yield number, line.split(None if separator == SPACES else separator)
             continue
         if line.count('"') % 2 and separator != SPACES:
-            ahead.extend(islice(lines, _LINES_IN_A_CELL - len(ahead)))
+            ahead.extend(islice(numbered, _LINES_IN_A_CELL - len(ahead)))
             count = _continuation(line, [each for _, each in ahead], separator)
             line = " ".join([line, *(each for _, each in ahead[:count])])
             del ahead[:count]
@@ -126,18 +127,34 @@ def _try(lines: list[str], separator: str) -> _Trial:
     )
 
 
-def _lines(text: str) -> Iterator[str]:
-    """The lines, cut a block at a time so that they are never all in memory."""
+def lines(text: str) -> Iterator[str]:
+    """The lines, which are never all in memory."""
+    number = 0
+    for block in blocks(text):
+        cut = block.split("\n")
+        if len(longest := max(cut, key=len)) > _LONGEST_LINE:
+            raise LoopfoldError(
+                f"line {number + cut.index(longest) + 1} has {len(longest):,} characters, and the limit is "
+                f"{_LONGEST_LINE:,}. Write one sample on each line."
+            )
+        number += len(cut)
+        yield from cut
+
+
+def blocks(text: str) -> Iterator[str]:
+    """Runs of whole lines, each without its last line end."""
     start = 0
     while start < len(text):
         end = text.find("\n", start + _BLOCK)
         end = len(text) if end < 0 else end
-        block = text[start:end].split("\n")
-        if len(longest := max(block, key=len)) > _LONGEST_LINE:
-            number = text.count("\n", 0, start) + block.index(longest) + 1
-            raise LoopfoldError(
-                f"line {number} has {len(longest):,} characters, and the limit is {_LONGEST_LINE:,}. "
-                "Write one sample on each line."
-            )
-        yield from block
+        yield text[start:end]
         start = end + 1
+
+
+def sample_of(text: str) -> str:
+    """A few runs of lines from all over `text`, whose start may be all settings and boot messages."""
+    if len(text) <= _SAMPLED_RUNS * _SAMPLED_CHARACTERS:
+        return text
+    starts = range(0, len(text), len(text) // _SAMPLED_RUNS + 1)
+    runs = (text[start : start + _SAMPLED_CHARACTERS] for start in starts)
+    return "".join(run[run.find("\n") + 1 : run.rfind("\n") + 1] for run in runs)

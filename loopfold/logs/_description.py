@@ -15,7 +15,9 @@ from loopfold.logs._names import Column, Columns, as_columns
 Numbers = str | Sequence[float]
 """Numbers in a list, or in one string between commas."""
 
-TIME_UNITS = ("s", "ms", "us", "ns", "min", "h")
+ROLES = ("inputs", "disturbances", "setpoint", "outputs")
+"""In the order of a log's channels."""
+TIME_UNITS = ("s", "ms", "us", "ns", "min", "h", "d")
 _MARKS = {"point": ".", "comma": ","}
 
 
@@ -51,12 +53,12 @@ class Description:
             raise LoopfoldError(f"--time-unit is {self.time_unit!r}. Give one of {', '.join(TIME_UNITS)}.")
         if self.decimal not in (None, *_MARKS):
             raise LoopfoldError(f"--decimal is {self.decimal!r}. Give point or comma.")
+        _ = self.columns, self.levels, self.stretch
 
     @property
     def columns(self) -> dict[str, list[Column]]:
         """The columns wanted in each role, with the time last."""
-        roles = ("inputs", "disturbances", "setpoint", "outputs", "time")
-        given = {role: getattr(self, role) for role in roles}
+        given = {role: getattr(self, role) for role in (*ROLES, "time")}
         return {role: as_columns(() if each is None else each, role) for role, each in given.items()}
 
     @property

@@ -116,7 +116,13 @@ def _heading(labels: list[str], named: int, layout: Layout, place: int) -> Headi
     ]
     unit = next((label for label in labels[named + 1 :] if is_unit(label) and label != "-"), "")
     kinds = layout.kinds(place)
-    return Heading(name, (*others, *pairs), unit, numeric=Kind.NUMBER in kinds, stamped=Kind.STAMP in kinds)
+    return Heading(
+        name,
+        (*others, *pairs),
+        unit,
+        numeric=Kind.NUMBER in kinds or kinds == {Kind.BLANK},
+        stamped=Kind.STAMP in kinds,
+    )
 
 
 def _is_mostly_measured(cells: list[str], layout: Layout, *, named: bool) -> bool:

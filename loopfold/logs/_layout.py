@@ -27,6 +27,9 @@ class Layout:
     measured: tuple[int, ...]
     """The places that hold a number or a stamp in the usual sample."""
 
+    key: int
+    """The one among them that a sample cannot lack: its stamp, or else its first."""
+
     @cached_property
     def width(self) -> int:
         """The usual number of cells in a sample, empty ones included."""
@@ -54,14 +57,16 @@ def find_layout(rows: Iterable[Row], noun: str) -> Layout:
         fault = "the file holds no rows of numbers" if head else "the file is empty"
         raise LoopfoldError(f"{fault}. Check how it was exported.")
     rows_of = [index for index, each in enumerate(kinds) if each]
-    runs = [list(run) for fits, run in groupby(rows_of, lambda at: _fits(kinds[at], measured)) if fits]
+    usual = next(each for each in reversed(kinds) if _places(each) == measured)
+    key = next((place for place in measured if usual[place] is Kind.STAMP), measured[0])
+    runs = [list(run) for fits, run in groupby(rows_of, lambda at: _fits(kinds[at], measured, key)) if fits]
     first = _first_run(runs, kinds, measured)
     # A count or a date alone on a line, just above the samples, is not one of them.
     start = next(at for at in first if len(kinds[at]) > min(1, measured[-1]) and _places(kinds[at]))
     if start == 0 and len(first) > 1 and _is_numbering(head[0][1], head[first[1]][1]):
         start = 1
     preamble = [row for row, each in zip(head[:start], kinds, strict=False) if set(each) != {Kind.BLANK}]
-    return Layout(preamble, [head[at] for run in runs for at in run if at >= start], measured)
+    return Layout(preamble, [head[at] for run in runs for at in run if at >= start], measured, key)
 
 
 def _head(rows: Iterable[Row], noun: str) -> list[Row]:
@@ -94,9 +99,11 @@ def _usual_places(kinds: Sequence[Sequence[Kind]]) -> tuple[int, ...]:
     return max(votes, key=votes.__getitem__, default=())
 
 
-def _fits(kinds: Sequence[Kind], measured: Sequence[int]) -> bool:
+def _fits(kinds: Sequence[Kind], measured: Sequence[int], key: int) -> bool:
     """Whether a row may be a sample, if perhaps a damaged one."""
     found = [kinds[place] for place in measured if place < len(kinds)]
+    if key < len(kinds) and kinds[key] is Kind.STAMP and len(found) == len(measured):
+        return True
     if not found or found[0] is Kind.TEXT:
         return False
     return Kind.TEXT not in found or any(each in MEASURED for each in found)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -71,15 +71,3 @@ class Log:
             setpoints=tuple(as_samples(each, "the set point") for each in r if each.size),
             **changes,
         )
-
-
-if TYPE_CHECKING:
-    from loopfold.logs._source import read_log as read_log
-else:
-
-    def __getattr__(name):
-        if name != "read_log":
-            raise AttributeError(name)
-        from loopfold.logs._source import read_log
-
-        return read_log

@@ -23,6 +23,10 @@ def as_columns(columns: Columns, what: str) -> list[Column]:
     return [each if isinstance(each, str) else int(each) for each in listed if each != ""]
 
 
+def is_number(column: Column) -> bool:
+    return isinstance(column, int) or bool(_NUMBER.fullmatch(column))
+
+
 def title(headings: Sequence[Heading], place: int) -> str:
     """A column as messages call it."""
     return f"column {quoted(headings[place].name) if headings[place].name else place + 1}"
@@ -54,19 +58,20 @@ def _separated(headings: Sequence[Heading], listed: Column) -> Iterator[Column]:
 
 def _places(table: Table, column: Column, notes: list[str]) -> list[int]:
     headings = table.headings
-    if isinstance(column, int) or _NUMBER.fullmatch(column):
+    if isinstance(column, int) or is_number(column):
         return [_numbered(headings, column, notes)]
     if group := [place for place, each in enumerate(headings) if _folded(each.group) == _folded(column)]:
         exact = [place for place in group if headings[place].group == column]
         if exact or len({headings[place].group for place in group}) == 1:
             return exact or group
     places = _named(headings, column)
+    places = [place for place in places if not headings[place].rare] or places
     if len(places) > 1:
         choices = " or ".join(f"{place + 1} ({quoted(headings[place].name)})" for place in places[:6])
         raise LoopfoldError(f"{quoted(column)} may be column {choices}. Give its number.")
     if places:
         return places
-    names = [each.name for each in headings if each.name]
+    names = [each.name for each in headings if each.name and not each.rare]
     if not names:
         reason = table.remark or "The file has no header."
         raise LoopfoldError(

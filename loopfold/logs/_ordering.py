@@ -5,6 +5,8 @@ from numpy.typing import NDArray
 
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError
+from loopfold.logs._bridging import carries_on
+from loopfold.logs._pace import rounded_period
 from loopfold.logs._table import Origins
 
 Indices = NDArray[np.intp]
@@ -13,10 +15,19 @@ Indices = NDArray[np.intp]
 _SHUFFLED = 0.2
 # A step shorter than this share of the usual one is a sign that two recordings were interleaved.
 _CROWDED = 0.75
+_FEWEST_STAMPS = 10
+# A time that is this many steps from where it should be was not just written late.
+_FAR = 10
 
 
-def in_order(times: Array, values: Array, origins: Origins, notes: list[str]) -> list[Indices]:
-    """The samples of each run of the clock, by rising time. A clock that starts again begins a new run."""
+def in_order(
+    times: Array, values: Array, outputs: Array, origins: Origins, notes: list[str]
+) -> list[Indices]:
+    """The samples of each run of the clock, by rising time. A clock that starts again begins a new run.
+
+    `outputs` are those columns of `values`. Times that are mended are mended in place.
+    """
+    _drop_garbled(times, origins, notes)
     samples = np.flatnonzero(~np.isnan(times))
     steps = np.diff(times[samples])
     if np.sum(steps < 0) > 4 * np.sum(steps > 0):
@@ -25,31 +36,92 @@ def in_order(times: Array, values: Array, origins: Origins, notes: list[str]) ->
     back = np.flatnonzero(steps < 0) + 1
     if not len(back):
         return [samples]
+    where = origins.listing(samples[back])
+    if _is_cyclic(times[samples], back) and carries_on(outputs[samples], back).all():
+        notes.append(f"the clock starts again at {where}, but the outputs carry on, so the record does too.")
+        steps[back - 1] = np.median(steps)
+        times[samples] = times[samples[0]] + np.append(0, np.cumsum(steps))
+        return [samples]
     ranked = samples[np.argsort(times[samples], kind="stable")]
     if len(back) > _SHUFFLED * len(steps) or not _interleaves(times, values, ranked, steps):
-        notes.append(f"time steps back at {origins.listing(samples[back])}, so the samples were sorted.")
+        notes.append(f"time steps back at {where}, so the samples were sorted.")
         return [ranked]
-    notes.append(
-        f"the clock starts again at {origins.listing(samples[back])}, where a new experiment begins."
-    )
+    notes.append(f"the clock starts again at {where}, where a new experiment begins.")
     return np.split(samples, back)
 
 
-def without_repeats(run: Indices, times: Array, values: Array, origins: Origins, notes: list[str]) -> Indices:
-    """Keep the last sample of each time, as that is the one that holds until the next."""
+def is_grouped(times: Array, written: NDArray[np.bool_]) -> bool:
+    """Whether the rows are sorted by signal, or by nothing, so that each signal must be ordered alone."""
+
+    def turns(each: Array) -> int:
+        steps = np.diff(each[~np.isnan(each)])
+        return int(min(np.sum(steps < 0), np.sum(steps > 0)))
+
+    return turns(times) > max(turns(times[rows]) for rows in written.T)
+
+
+def with_own_times(run: Indices, times: Array, values: Array, origins: Origins, notes: list[str]) -> Indices:
+    """The samples of `run` that are kept when no two may share a time. `times` is mended in place."""
+    copied = copies(values[run])
+    if period := rounded_period(times[run], copied):
+        notes.append(
+            f"the times are rounded, so the samples were taken as evenly spaced, every {period:g} s."
+        )
+        times[run] = times[run[0]] + period * np.arange(len(run))
+        return run
     repeated = np.diff(times[run]) == 0
     if not repeated.any():
         return run
-    differing = run[1:][repeated & ~copies(values[run])]
-    if len(differing) > max(2, len(run) / 10) or repeated.all():
+    differing = run[1:][repeated & ~copied]
+    if len(differing) <= max(2, len(run) / 10) and not repeated.all():
+        # The last sample of a time is the one that holds until the next.
+        kept = "the last sample of each was kept" if len(differing) else "the copies were dropped"
+        notes.append(f"a time is repeated at {origins.listing(run[1:][repeated])}; {kept}.")
+        return np.delete(run, np.flatnonzero(repeated))
+    if np.sum(~repeated) < _FEWEST_STAMPS:
         first = differing[0] if len(differing) else run[1]
         raise LoopfoldError(
             f"{origins(first)} has the time of the sample before it, as {repeated.sum():,} of {len(run):,} "
             "samples do. If they are evenly spaced, give dt in place of time."
         )
-    kept = "the last sample of each was kept" if len(differing) else "the copies were dropped"
-    notes.append(f"a time is repeated at {origins.listing(run[1:][repeated])}; {kept}.")
-    return np.delete(run, np.flatnonzero(repeated))
+    notes.append(
+        f"{repeated.sum():,} of {len(run):,} samples have the time of the one before, so they were spread "
+        "evenly up to the next time. If all are evenly spaced, give dt in place of time."
+    )
+    times[run] = _spread(times[run])
+    return run
+
+
+def _spread(times: Array) -> Array:
+    """Samples that a coarse clock or a buffered port stamped alike, parted. A gap stays one."""
+    stamps, firsts, counts = np.unique(times, return_index=True, return_counts=True)
+    room = np.diff(stamps) / counts[:-1]
+    usual = np.median(room)
+    steps = np.append(np.where(room > 2 * usual, usual, room), usual)
+    # The first stamp was cut into by the start of the log, so its samples are its last.
+    stamps[0] = stamps[1] - counts[0] * steps[0] if room[0] > 2 * usual and counts[0] > 1 else stamps[0]
+    within = np.arange(len(times)) - np.repeat(firsts, counts)
+    return np.asarray(np.repeat(stamps, counts) + within * np.repeat(steps, counts))
+
+
+def _drop_garbled(times: Array, origins: Origins, notes: list[str]) -> None:
+    """A time far from both its neighbours, which leave just room for it, has lost or gained a digit."""
+    samples = np.flatnonzero(~np.isnan(times))
+    if len(samples) < _FEWEST_STAMPS:
+        return
+    steps = np.diff(times[samples])
+    usual = np.median(steps)
+    far = np.abs(steps) > _FAR * abs(usual)
+    fitting = np.abs(steps[:-1] + steps[1:] - 2 * usual) < abs(usual) / 2
+    if len(garbled := samples[1:-1][far[:-1] & far[1:] & fitting]):
+        notes.append(f"the time is far out of line at {origins.listing(garbled)}, which was left out.")
+        times[garbled] = np.nan
+
+
+def _is_cyclic(times: Array, back: Indices) -> bool:
+    """Whether the clock always starts again from the same time, as one that counts within a cycle does."""
+    near = 2 * np.median(np.diff(times))
+    return len(back) > 2 and bool(np.ptp(times[back - 1]) <= near and np.ptp(times[back]) <= near)
 
 
 def copies(values: Array) -> NDArray[np.bool_]:

@@ -1,107 +1,194 @@
-"""A log file as experiments."""
+"""The pipeline from files to a log.
 
-from contextlib import suppress
-from pathlib import Path
+bytes → tables (`_formats`) → the chosen columns (`_selection`) → signals with their times (`_runs`) →
+evenly sampled stretches (`_sampling`) → experiments.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from loopfold import _limits
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError, counted, located
-from loopfold._files import read_bytes
-from loopfold.identification._trajectory import Trajectory
-from loopfold.logs._description import Description
-from loopfold.logs._formats import tables
+from loopfold.logs._description import ROLES, Description
+from loopfold.logs._formats import parts_of
 from loopfold.logs._log import Log
-from loopfold.logs._names import title
-from loopfold.logs._numbers import as_numbers
-from loopfold.logs._sampling import complete_stretches, evenly_sampled, is_uneven
+from loopfold.logs._pace import Pace
+from loopfold.logs._runs import runs_of
+from loopfold.logs._sampling import evenly_sampled
 from loopfold.logs._selection import Selection, select
-from loopfold.logs._table import Extract
-from loopfold.logs._times import as_seconds, evident_time, time_places
+from loopfold.logs._signal import Run, Signal, pacemaker
+from loopfold.logs._startup import without_startup
+from loopfold.logs._units import stated_unit
+
+# A stretch with fewer samples than this, and than that share of the longest, is a scrap.
+_SCRAP = (10, 0.01)
+# Periods that differ by less than this share are one, to which all recordings are resampled alike.
+_SAME_PERIOD = 0.05
 
 
-def read(files: list[Path], description: Description) -> Log:
-    if len(files) > 1 or hasattr(files[0], "iloc"):
-        raise LoopfoldError("give one file.")
-    raw = read_bytes(files[0], _limits.LOG_BYTES)
-    with located(files[0]):
-        request = description.columns
-        words = [word for columns in request.values() for each in columns for word in str(each).split(",")]
-        selection = select(tables(raw, Path(files[0]), words), request)
-        del raw
+@dataclass(frozen=True)
+class _Recording:
+    """What one table holds, or several that are joined by time."""
+
+    where: str
+    runs: list[Run]
+    pace: Pace
+    timed: bool
+    notes: list[str]
+
+
+def read(sources: list[Any], description: Description) -> Log:
+    """The log in `sources`, which are paths or DataFrames, at its own sample period."""
+    files = [parts_of(source, description, at + 1 if sources[1:] else 0) for at, source in enumerate(sources)]
+    chosen = select(files, description)
+    first = chosen[0]
+    roles = [role for each in first for role in each.roles]
+    headings = [(each.table.headings[place], place) for each in first for place in each.places]
+    names = [heading.name or f"column {place + 1}" for heading, place in headings]
+    for other in chosen[1:]:
+        if [role for each in other for role in each.roles] != roles:
+            raise LoopfoldError(f"{other[0].where}: the columns are not as many as in {first[0].where}.")
+    labels = [each[0].name if chosen[1:] else "" for each in chosen]
+    recordings = [_recording(selections, description) for selections in chosen]
+    del files, chosen, first
+
+    blocks: list[Array] = []
+    resumed, notes = set(), []
+    recordings = _at_one_period(recordings)
+    for label, recording in zip(labels, recordings, strict=True):
+        with located(recording.where):
+            for block, resumes in _experiments(recording, roles.count("outputs")):
+                resumed |= {len(blocks)} if resumes else set()
+                blocks.append(block)
+        notes += [f"{label}: {note}" if label else note for note in recording.notes]
+
+    def of(role: str, values: list[str]) -> tuple[str, ...]:
+        return tuple(value for value, its in zip(values, roles, strict=True) if its == role)
+
+    units = [stated_unit(heading.name, heading.unit) for heading, _ in headings]
+    log = Log(
+        experiments=(),
+        dt=recordings[0].pace.period if recordings[0].timed or description.dt else None,
+        input_names=of("inputs", names),
+        output_names=of("outputs", names),
+        warnings=tuple(dict.fromkeys(notes)),
+        disturbance_names=of("disturbances", names),
+        input_units=of("inputs", units),
+        output_units=of("outputs", units),
+        _resumed=frozenset(resumed),
+    )
+    return log._holding(blocks, [roles.count(role) for role in ROLES])
+
+
+def _recording(selections: list[Selection], description: Description) -> _Recording:
+    notes = [note for each in selections for note in each.notes]
+    read = []
+    for selection in selections:
         with located(selection.where):
-            return _read(selection, description.dt)
-
-
-def _read(selection: Selection, dt: float | None) -> Log:
-    headings, notes, held = selection.table.headings, list(selection.notes), len(selection.inputs)
-    signals = selection.inputs + selection.outputs
-    extract, clock = _extract(selection, notes)
-    values = np.column_stack([_signal(extract, title(headings, place), place, notes) for place in signals])
-    if selection.time is None:
-        stretches = _untimed(extract, values, notes)
-        with suppress(LoopfoldError):
-            if clock is not None and is_uneven(as_seconds(extract, headings, clock, [])):
-                notes.append(
-                    f"the rows were taken as evenly spaced, but the times in {title(headings, clock)} "
-                    "skip or step back. Give that column as time."
+            read.append(runs_of(selection, description, notes))
+    where = ", ".join(dict.fromkeys(each.where for each in selections))
+    with located(where):
+        origin, runs = read[0].origin, read[0].runs
+        if read[1:]:
+            if any(len(each.runs) > 1 for each in read):
+                raise LoopfoldError(
+                    "a clock starts again, so the columns cannot be joined by time. Keep one run in a file."
                 )
-    else:
-        times = as_seconds(extract, headings, selection.time, notes)
-        if len(lost := np.flatnonzero(np.isnan(times))):
-            notes.append(f"the time is missing at {extract.origins.listing(lost)}, which was left out.")
-        stretches, dt = evenly_sampled(times, values, held, extract.origins, notes)
-    experiments = [Trajectory(each[:, :held], each[:, held:]) for each in _usable(stretches, values, notes)]
-    names = [headings[place].name or f"column {place + 1}" for place in signals]
-    period = None if dt is None else float(dt)
-    return Log(tuple(experiments), period, tuple(names[:held]), tuple(names[held:]), tuple(notes))
+            shifts = [(each.origin or 0) - (origin or 0) for each in read]
+            runs = [
+                [
+                    replace(signal, times=signal.times + shift, sparse=True)
+                    for each, shift in zip(read, shifts, strict=True)
+                    for signal in each.runs[0]
+                ]
+            ]
+        runs = _chosen_stretch(runs, description, origin is not None, notes)
+        if origin is None:
+            dt = float(description.dt or 1)
+            return _Recording(where, runs, Pace(dt, 1.5 * dt), False, notes)
+        return _Recording(where, runs, Pace.of([pacemaker(run).times for run in runs]), True, notes)
 
 
-def _extract(selection: Selection, notes: list[str]) -> tuple[Extract, int | None]:
-    """The wanted columns, and the place of the time, which is looked at even when it is not asked for."""
-    table, signals = selection.table, selection.inputs + selection.outputs
-    if selection.time is not None:
-        return table.extract(signals + time_places(table.headings, selection.time), notes), selection.time
-    clock = evident_time(table.headings)
-    if clock is not None and clock not in signals:
-        # In a file of separate variables, this time may belong to another recording.
-        with suppress(LoopfoldError):
-            return table.extract(signals + time_places(table.headings, clock), notes), clock
-    return table.extract(signals, notes), None
+def _chosen_stretch(runs: list[Run], description: Description, timed: bool, notes: list[str]) -> list[Run]:
+    """The runs without a sensor's start-up, within `between`. That counts as if they were laid end to end."""
+    stretch = description.stretch
+    if stretch and not (timed or description.dt):
+        raise LoopfoldError("--between needs the log's times. Give --time or --dt as well.")
+    kept, elapsed = [], 0.0
+    for run in filter(lambda run: all(len(each.known) for each in run), runs):
+        first, last = min(each.times[0] for each in run), max(each.times[-1] for each in run)
+        slack = 1e-6 * (last - first) / len(pacemaker(run))
+        start, end = np.add(stretch or (-np.inf, np.inf), first - elapsed + np.array([-slack, slack]))
+        kept.append(without_startup([_within(each, start, end) for each in run], notes))
+        elapsed += last - first
+    if not (kept := [run for run in kept if all(len(each.known) for each in run)]):
+        if stretch and elapsed:
+            raise LoopfoldError(
+                f"the log lasts {elapsed:g} s, and has no samples between {stretch[0]:g} and "
+                f"{stretch[1]:g} s. Check --between."
+            )
+        raise LoopfoldError(_NEVER_TOGETHER)
+    return kept
 
 
-def _signal(extract: Extract, name: str, place: int, notes: list[str]) -> Array:
-    values = as_numbers(extract.columns[place], name, extract.origins, extract.decimal_mark, notes)
-    lost = np.flatnonzero(np.isnan(values))
-    if len(lost) == len(values):
-        raise LoopfoldError(f"{name} holds no numbers. Choose another column.")
-    if len(lost):
-        inside = np.flatnonzero(~np.isnan(values))
-        done = "split" if np.ptp(inside) >= len(inside) else "cut short"
-        notes.append(
-            f"{name} has a missing value at {extract.origins.listing(lost)}; the record was {done} there."
-        )
-    return values
+def _within(signal: Signal, start: float, end: float) -> Signal:
+    first, last = np.searchsorted(signal.times, [start, end])
+    # What was last written before the start may still hold.
+    if signal.sparse and signal.held and first:
+        times = signal.times.copy()
+        times[first - 1] = start
+        return replace(signal, times=times)[first - 1 : last]
+    return signal[first:last]
 
 
-def _untimed(extract: Extract, values: Array, notes: list[str]) -> list[Array]:
-    resumptions = np.array(extract.resumptions, dtype=np.intp)
-    if len(resumptions):
-        notes.append(f"the record was split at the text before {extract.origins.listing(resumptions)}.")
-    runs = np.split(np.arange(len(values)), resumptions)
-    return [values[each] for run in runs for each in complete_stretches(run, values)]
+def _at_one_period(recordings: list[_Recording]) -> list[_Recording]:
+    periods = sorted(each.pace.period for each in recordings)
+    period = periods[len(periods) // 2] if periods[-1] < (1 + _SAME_PERIOD) * periods[0] else periods[-1]
+    alike = []
+    for each in recordings:
+        pace = each.pace
+        if pace.period != period:
+            steady = pace.steady and math.isclose(pace.period, period, rel_tol=_SAME_PERIOD)
+            pace = Pace(period, max(pace.longest, 0 if steady else 1.5 * period), steady, jitters=True)
+        steps = np.concatenate([np.diff(pacemaker(run).times) for run in each.runs])
+        if pace.jitters and len(steps := steps[steps <= pace.longest] if pace.steady else steps):
+            each.notes.append(
+                f"the sample times {'jitter' if pace.steady else 'are uneven'}, with steps from "
+                f"{steps.min():.4g} to {steps.max():.4g} s, so the log was resampled every {period:g} s."
+            )
+        alike.append(replace(each, pace=pace))
+    return alike
 
 
-def _usable(stretches: list[Array], values: Array, notes: list[str]) -> list[Array]:
-    """The stretches that show any change in time, which a lone sample cannot."""
-    usable = [each for each in stretches if len(each) > 1 or len(values) == 1]
-    if not usable:
-        raise LoopfoldError(
-            "no two consecutive samples have all of these columns. Export the signals at the same times."
-        )
-    if not all(np.isfinite(each).all() for each in usable):
+def _experiments(recording: _Recording, outputs: int) -> list[tuple[Array, bool]]:
+    """The stretches that are long enough to show anything, each with whether it carries on from another."""
+    with np.errstate(all="ignore"):
+        runs = [evenly_sampled(run, recording.pace, recording.notes) for run in recording.runs]
+    lengths = [len(each) for run in runs for each in run]
+    rows = sum(len(pacemaker(run)) for run in recording.runs)
+    fewest = 1 if rows == 1 else max(2, min(_SCRAP[0], _SCRAP[1] * max(lengths, default=0)))
+    kept: list[tuple[Array, bool]] = []
+    for run in runs:
+        for at, block in enumerate(each for each in run if len(each) >= fewest):
+            kept.append((block, at > 0 or bool(kept and _resumes(block, kept[0][0], kept[-1][0], outputs))))
+    if not kept:
+        raise LoopfoldError(_NEVER_TOGETHER)
+    if not all(np.isfinite(block).all() for block, _ in kept):
         raise LoopfoldError("the values are too large to resample. Check their units.")
-    if lone := len(stretches) - len(usable):
-        notes.append(f"left out: {counted(lone, 'lone sample')} with no neighbour on either side.")
-    return usable
+    if scraps := sum(each for each in lengths if each < fewest):
+        recording.notes.append(f"left out: {counted(scraps, 'lone sample')}, cut off from the rest.")
+    return kept
+
+
+def _resumes(block: Array, first: Array, previous: Array, outputs: int) -> bool:
+    """Whether a run of the clock takes up where the one before left off, and not where the first began."""
+    y = slice(block.shape[1] - outputs, None)
+    return math.dist(block[0, y], previous[-1, y]) < math.dist(block[0, y], first[0, y]) / 4
+
+
+_NEVER_TOGETHER = (
+    "no two consecutive samples have all of these columns. Export the signals at the same times."
+)

@@ -1,82 +1,182 @@
-"""The table, and the columns in it, that a request means."""
+"""The tables, and the columns in them, that a description means."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 from loopfold._errors import LoopfoldError, listing, located, suggestion
-from loopfold.logs._names import Column, find, title
+from loopfold.logs._description import ROLES, Description
+from loopfold.logs._names import Column, find, is_number, title
+from loopfold.logs._part import Part
 from loopfold.logs._table import Table, quoted
+from loopfold.logs._times import evident_time, paired_times
 
 Request = Mapping[str, list[Column]]
-"""The columns wanted as "inputs", "outputs" and "time"."""
+"""The columns wanted in each role, and as "time"."""
 
 
 @dataclass(frozen=True)
 class Selection:
+    """Columns of one table that share a time."""
+
     where: str
+    name: str
+    """The table's, among others."""
     table: Table
-    inputs: list[int]
-    outputs: list[int]
-    time: int | None
+    places: list[int]
+    roles: list[str]
+    clock: int | None
     notes: list[str]
+    label: str = ""
+    """What to put before a line number, where lines come from several tables."""
 
 
-def select(tables: Mapping[str, Table], request: Request) -> Selection:
-    """The one sheet that has the columns. A column written as `Sheet2!u` names its sheet."""
-    named = [sheet for sheet in tables if sheet and _without_sheet(request, sheet) != request]
-    if len(named) > 1:
-        raise LoopfoldError(f"the columns are on the sheets {listing(named)}. Choose them all from one.")
-    found, faults = {}, []
-    for sheet in named or tables:
-        where = f"sheet {quoted(sheet)}" if len(tables) > 1 else ""
+def select(files: Sequence[Sequence[Part]], description: Description) -> list[list[Selection]]:
+    """For each recording, the selections that are joined by time to make it, in the order of `ROLES`."""
+    request, parts = description.columns, [part for file in files for part in file]
+    try:
+        whole = [each for file in files for each in _within(file, request, description)]
+    except LoopfoldError:
+        if len(parts) > 1 and (joined := _spread(parts, request)):
+            return [joined]
+        raise
+    return [_by_own_times(each) for each in whole]
+
+
+def _within(parts: Sequence[Part], request: Request, description: Description) -> list[Selection]:
+    """The parts of one file that have all the columns. A column written as `Sheet2!u` names its part."""
+    named = [part for part in parts if _unqualified(request, part.name) != request]
+    found, faults = [], []
+    for part in named or parts:
         try:
-            with located(where):
-                found[sheet] = _resolve(where, tables[sheet], _without_sheet(request, sheet))
+            found.append(_resolve(part, _unqualified(request, part.name), timeless=bool(description.dt)))
         except LoopfoldError as error:
             faults.append(error)
     if not found:
-        _check_sheet_names(tables, request)
+        with located(parts[0].file):
+            _check_part_names(parts, request)
         raise next((each for each in faults if "Did you mean" in str(each)), faults[0])
-    fitting = [sheet for sheet, each in found.items() if _is_numeric(each)] or list(found)[:1]
-    if len(fitting) > 1:
+    fitting = [each for each in found if _is_numeric(each)] or found[:1]
+    if len(fitting) > 1 and parts[0].is_sheet:
         example = next(column for columns in request.values() for column in columns)
-        raise LoopfoldError(
-            f"the sheets {listing(fitting)} all have these columns. "
-            f'Put the one that you mean before a column, as in "{fitting[0]}!{example}".'
-        )
-    return found[fitting[0]]
+        with located(parts[0].file):
+            raise LoopfoldError(
+                f"the sheets {listing(each.name for each in fitting)} all have these columns. "
+                f'Put the one that you mean before a column, as in "{fitting[0].name}!{example}".'
+            )
+    return fitting
 
 
-def _without_sheet(request: Request, sheet: str) -> Request:
+def _unqualified(request: Request, name: str) -> Request:
     def bare(column: Column) -> Column:
-        if isinstance(column, int) or not sheet:
+        if isinstance(column, int) or not name:
             return column
-        return f",{column}".replace(f",{sheet}!", ",").replace(f",'{sheet}'!", ",")[1:]
+        return f",{column}".replace(f",{name}!", ",").replace(f",'{name}'!", ",")[1:]
 
-    return {side: [bare(column) for column in columns] for side, columns in request.items()}
+    return {role: [bare(column) for column in columns] for role, columns in request.items()}
 
 
-def _check_sheet_names(tables: Mapping[str, Table], request: Request) -> None:
+def _check_part_names(parts: Sequence[Part], request: Request) -> None:
+    names = [part.name for part in parts]
     for column in (str(column) for columns in request.values() for column in columns):
         sheet, marked, _ = column.partition("!")
-        if marked and "" not in tables and sheet.strip("'") not in tables:
-            raise LoopfoldError(f"no sheet {quoted(sheet)} holds numbers. {suggestion(sheet, tables)}")
+        if marked and parts[0].is_sheet and sheet.strip("'") not in names:
+            raise LoopfoldError(f"no sheet {quoted(sheet)} holds numbers. {suggestion(sheet, names)}")
 
 
-def _resolve(where: str, table: Table, request: Request) -> Selection:
+def _resolve(part: Part, request: Request, *, timeless: bool) -> Selection:
+    """The first reading of `part` in which the columns exist and hold numbers."""
+    columns = [each for listed in request.values() for column in listed for each in str(column).split(",")]
+    found, faults = [], []
+    with located(part.where):
+        for table in part.readings(numbered=all(map(is_number, columns))):
+            try:
+                found.append(_in_table(part, table, request, timeless=timeless))
+            except LoopfoldError as error:
+                faults.append((table, error))
+                continue
+            if _is_numeric(found[-1]):
+                return found[-1]
+        if found:
+            return found[0]
+        raise next((error for table, error in faults if table is part.likeliest()), faults[0][1])
+
+
+def _in_table(part: Part, table: Table, request: Request, *, timeless: bool) -> Selection:
     notes: list[str] = []
-    inputs, outputs, times = (find(table, request[side], notes) for side in ("inputs", "outputs", "time"))
-    if not inputs and not outputs:
+    chosen = [(role, place) for role in ROLES for place in find(table, request.get(role, ()), notes)]
+    times = find(table, request.get("time", ()), notes)
+    roles, places = [role for role, _ in chosen], [place for _, place in chosen]
+    if not {"inputs", "outputs"} & set(roles) and len(request) > 1:
         raise LoopfoldError("no column is asked for. Give the inputs, the outputs, or both.")
     if len(times) > 1:
         raise LoopfoldError("time must be one column. A date and a time side by side are joined unasked.")
-    signals = inputs + outputs
-    if repeated := [place for at, place in enumerate(signals) if place in signals[:at]]:
+    if repeated := [place for at, place in enumerate(places) if place in places[:at]]:
         raise LoopfoldError(
             f"{title(table.headings, repeated[0])} is given twice. Give it once, as an input or an output."
         )
-    return Selection(where, table, inputs, outputs, times[0] if times else None, notes)
+    if timeless and table.needs_clock:
+        notes.append("dt was not used, as each value has its time. Give --period to choose the period.")
+    unasked = None if timeless and not table.needs_clock else table.clock
+    return Selection(part.where, part.name, table, places, roles, times[0] if times else unasked, notes)
 
 
 def _is_numeric(selection: Selection) -> bool:
-    return all(selection.table.headings[place].numeric for place in selection.inputs + selection.outputs)
+    return all(selection.table.headings[place].numeric for place in selection.places)
+
+
+def _by_own_times(selection: Selection) -> list[Selection]:
+    """In a table of pairs of columns, as trend viewers export, each value goes with the time beside it."""
+    clocks = paired_times(selection.table.headings)
+    if selection.clock not in clocks or not all(place - 1 in clocks for place in selection.places):
+        return [selection]
+    return [
+        replace(selection, places=[place], roles=[role], clock=place - 1)
+        for place, role in zip(selection.places, selection.roles, strict=True)
+    ]
+
+
+def _spread(parts: Sequence[Part], request: Request) -> list[Selection]:
+    """A selection for each column, if no part has them all but each is in one; or else nothing."""
+    wanted = [(role, column) for role in ROLES for column in _listed(request[role])]
+    holders = [[*_holders(parts, role, column, _listed(request["time"]))] for role, column in wanted]
+    places = [{each.where for each in found} for found in holders]
+    files = list(dict.fromkeys(part.file for part in parts))
+    if not wanted or set.intersection(*places) or not (all(holders) or files[1:]):
+        return []
+    with located(", ".join(files)):
+        for (_, column), found in zip(wanted, holders, strict=True):
+            if not found:
+                names = (each.name for part in parts for each in part.likeliest().headings if each.name)
+                raise LoopfoldError(f"there is no column {quoted(column)}. {suggestion(column, names)}")
+            if len(found) > 1:
+                raise LoopfoldError(
+                    f"{listing(each.name for each in found)} all have a column {quoted(column)}. "
+                    f'Put the one that you mean before it, as in "{found[0].name}!{column}".'
+                )
+    for (each,) in holders:
+        if each.clock is None:
+            raise LoopfoldError(
+                f"{each.where}: the columns are in several tables, which are joined by time, and this one "
+                "has no column of times. Give it with --time, and those of the others after commas."
+            )
+    return [each for (each,) in holders]
+
+
+def _holders(parts: Sequence[Part], role: str, column: str, times: list[str]) -> Iterator[Selection]:
+    """`column` in each part that has it. A part with one signal may be named in the place of that."""
+    for part in parts:
+        with suppress(LoopfoldError):
+            request = _unqualified({role: [column]}, part.name)
+            if column == part.name and len(headings := part.likeliest().headings) == 2:
+                request = {role: [1 if evident_time(headings) == 1 else 2]}
+            found = _resolve(part, request, timeless=False)
+            clock = evident_time(found.table.headings) if found.clock is None else found.clock
+            for time in times:
+                with suppress(LoopfoldError):
+                    clock = find(found.table, _unqualified({"": [time]}, part.name)[""], [])[0]
+            yield replace(found, clock=clock, label=part.name)
+
+
+def _listed(columns: list[Column]) -> list[str]:
+    return [each.strip() for column in columns for each in str(column).split(",") if each.strip()]

@@ -16,16 +16,21 @@ from loopfold.logs._table import Origins, quoted
 from loopfold.logs._units import seconds_in
 
 _DAY = 86400
+_EPOCH = datetime.date(1970, 1, 1).toordinal()
 _LONGEST_STAMP = 60
 _CLOCK = re.compile(r"(?<!\d)(\d{1,6}):([0-5]?\d)(?::([0-5]?\d|60))?(?:[.,:](\d+))?(?!\d)")
 _COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)[T_ -]?([0-2]\d)([0-5]\d)([0-5]\d)?((?:[.,]\d+)?Z?)")
-_DOTTED_CLOCK = re.compile(r"(.+ \d\d?)\.(\d\d)\.(\d\d(?:[.,]\d+)?)")
-_DURATION = re.compile(r"(-?\d+(?:\.\d+)?(?:e[-+]?\d\d?)?) (\w+)")
+# Clocks with other marks than colons, as file names must have them. Alone, 12-43-04 could be a date.
+_MARKED_CLOCK = re.compile(r"(.{6,}[ _T-]\d\d?)[-._h](\d\d)[-._m](\d\d(?:[.,]\d+)?)s?")
+_BARE_CLOCK = re.compile(r"([01]?\d|2[0-3])[-._h]([0-5]\d)[-._m]([0-5]\d(?:[.,]\d+)?)s?")
+_DURATION = re.compile(r"(-?\d+(?:\.\d+)?(?:e[-+]?\d\d?)?)(?: |(?=[mnuµ]?s$))(\w+)")
 _AFTER_CLOCK = re.compile(
     r"\s*(?:(?i:([ap])\.?\s?m\.?))?\s*(?:Z|UTC|GMT|[A-Z]{1,3}T|MES?Z)?"
     r"\s*(?:([-+])(\d\d?):?(\d\d)?)?(?:\s(\d{4}))?"
 )
 _NUMERIC_DATE = re.compile(r"(\d{1,4})(?:[-/年]|\. ?)(\d\d?)(?:[-/月]|\. ?)(\d{1,4})[.日]?")
+_YEARLESS = re.compile(r"[A-Z][a-z]{2} +\d\d?")
+"""As a system log writes the date."""
 _WEEKDAY = re.compile(r"(?i)^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
 _MONTH_NAMES = (
     "jan ene gen|feb fév fev|mar mär mrz|apr avr abr|may mai mag|jun juin giu|"
@@ -45,9 +50,24 @@ class _Stamp(NamedTuple):
 
 def is_stamp(cell: str) -> bool:
     stamp = _parse(cell)
-    return stamp is not None and (
-        not stamp.date or any(_day(stamp.date, order) is not None for order in _ORDERS)
-    )
+    return stamp is not None and (not stamp.date or _is_date(stamp.date) or is_bare_clock(cell))
+
+
+def is_bare_clock(cell: str) -> bool:
+    return bool(_BARE_CLOCK.fullmatch(cell.strip()))
+
+
+def with_colons(cells: list[str]) -> list[str]:
+    """Times such as 12-43-04 as 12:43:04, unless all of them are also dates."""
+    parts = [_BARE_CLOCK.fullmatch(cell.strip()) for cell in cells]
+    if any(all(_day(cell.strip(), order) for cell in cells if cell) for order in _ORDERS):
+        return cells
+    return [":".join(each.groups()) if each else cell for each, cell in zip(parts, cells, strict=True)]
+
+
+@lru_cache(maxsize=64)
+def _is_date(date: str) -> bool:
+    return any(_day(date, order) is not None for order in _ORDERS)
 
 
 def is_compact_stamp(cell: str) -> bool:
@@ -55,8 +75,11 @@ def is_compact_stamp(cell: str) -> bool:
     return bool(_COMPACT.fullmatch(cell.strip())) and is_stamp(cell)
 
 
-def elapsed(cells: Iterable[str], unit: str, origins: Origins, notes: list[str]) -> Array:
-    """Seconds from the first stamp, with NaN for an empty cell. `unit` may say "mm:ss" or "hh:mm"."""
+def elapsed(cells: Iterable[str], unit: str, origins: Origins, notes: list[str]) -> tuple[Array, float]:
+    """Seconds from the first stamp, with NaN for an empty cell; and that stamp, in seconds from 1970.
+
+    `unit` may say "mm:ss" or "hh:mm", or be that of the last field.
+    """
     dates: dict[str, int] = {}
     fields = array("d")
     for sample, cell in enumerate(cells):
@@ -67,7 +90,8 @@ def elapsed(cells: Iterable[str], unit: str, origins: Origins, notes: list[str])
         fields.extend((dates.setdefault(stamp.date, sample) if cell else -1, seconds, stamp.fraction))
     firsts, whole, fraction = np.frombuffer(fields).reshape(-1, 3).T
     known = firsts >= 0
-    whole = whole[known]
+    if not len(whole := whole[known]):
+        return np.full(len(known), np.nan), 0.0
     if list(dates) == [""]:
         whole = _unwrapped(whole)
     else:
@@ -77,7 +101,7 @@ def elapsed(cells: Iterable[str], unit: str, origins: Origins, notes: list[str])
     # Whole seconds are subtracted first, so that nanoseconds survive beside a date.
     times = np.full(len(known), np.nan)
     times[known] = (whole - whole[0]) + fraction[known]
-    return times
+    return times, float(whole[0])
 
 
 def _parse(cell: str) -> _Stamp | None:
@@ -92,6 +116,8 @@ def _parse(cell: str) -> _Stamp | None:
         return None
     half, offset, year = after
     date = cell[: clock.start()].rstrip("T_,-: ") + year
+    if len(date) < 7 and _YEARLESS.fullmatch(date):
+        date += " 2000"
     first, second, third, digits = clock.groups()
     fraction = float(f".{digits}") if digits else 0.0
     if cell[0] == "-":
@@ -106,7 +132,7 @@ def _parse(cell: str) -> _Stamp | None:
 def _parse_without_colon(cell: str) -> _Stamp | None:
     if parts := _COMPACT.fullmatch(cell):
         return _parse("{}-{}-{} {}:{}:{}{}".format(*parts.groups("00")))
-    if parts := _DOTTED_CLOCK.fullmatch(cell):
+    if parts := _MARKED_CLOCK.fullmatch(cell):
         return _parse(":".join(parts.groups()))
     if (parts := _DURATION.fullmatch(cell)) and (scale := seconds_in(parts[2])):
         return _Stamp("", 0, float(parts[1]) * scale.numerator / scale.denominator)
@@ -125,13 +151,13 @@ def _after_clock(text: str) -> tuple[str, int, str] | None:
 
 
 def _short_clock(stamp: _Stamp, unit: str, cell: str, where: str) -> int:
-    if re.fullmatch(r"(?i)m+(?:in)?:s+(?:ec)?", unit):
+    if re.fullmatch(r"(?i)(?:m+(?:in)?:)?s+(?:ec)?", unit):
         return stamp.seconds // 60
-    if re.fullmatch(r"(?i)h+:m+(?:in)?", unit):
+    if re.fullmatch(r"(?i)h+:m+(?:in)?|min|h", unit):
         return stamp.seconds
     raise LoopfoldError(
         f"{where}: {quoted(cell)} may be hours and minutes, or minutes and seconds. "
-        'End the column\'s name with "(hh:mm)" or "(mm:ss)", or give dt in place of time.'
+        "Give --time-unit min for the first, or --time-unit s for the second."
     )
 
 
@@ -149,12 +175,15 @@ def _unwrapped(seconds: Array) -> Array:
 
 def _days(dates: dict[str, int], clocked: bool, origins: Origins, notes: list[str]) -> list[int]:
     """The number of each date, in the one order of day, month and year that suits them all."""
-    readings: dict[tuple[int, ...], str] = {}
+    if "" in dates and all(date.startswith("1900-0") for date in dates if date):
+        # A spreadsheet shows a time past 24 h as a date, counted from this day.
+        dates = {date or "1899-12-31": first for date, first in dates.items()}
+    readings: dict[tuple[int, ...], tuple[str, int]] = {}
     failures = []
     for order in _ORDERS:
         days = [day for date in dates if (day := _day(date, order)) is not None]
         if len(days) == len(dates):
-            readings.setdefault(tuple(day - days[0] for day in days), order)
+            readings.setdefault(tuple(day - days[0] for day in days), (order, days[0]))
         else:
             failures.append(next((first, date) for date, first in dates.items() if _day(date, order) is None))
     if not readings:
@@ -169,8 +198,8 @@ def _days(dates: dict[str, int], clocked: bool, origins: Origins, notes: list[st
                 f"{where} may have the day or the month first. "
                 "Write dates as 2024-03-14, or give dt in place of time."
             )
-        notes.append(f"{where} was read {_ORDERS[readings[best]]}, which makes the days consecutive.")
-    return list(best)
+        notes.append(f"{where} was read {_ORDERS[readings[best][0]]}, which makes the days consecutive.")
+    return [day + readings[best][1] - _EPOCH for day in best]
 
 
 def _day(date: str, order: str) -> int | None:

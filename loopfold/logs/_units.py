@@ -36,6 +36,12 @@ def split_unit(label: str) -> tuple[str, str]:
     return (parts[1], parts[2].strip()) if parts else (label, "")
 
 
+def stated_unit(name: str, unit: str) -> str:
+    """The unit of a column, from its own row or from its name. The 0 of "gyro[0]" is none."""
+    unit = unit.strip("()[]") or split_unit(name)[1]
+    return "" if unit.isdigit() else unit
+
+
 def time_unit(label: str) -> str:
     """The unit of time that a label such as "t [ms]", "time_min" or "ElapsedMs" names, if any."""
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", label))

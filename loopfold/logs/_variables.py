@@ -3,7 +3,7 @@
 import io
 import warnings
 import zipfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,65 +11,52 @@ from numpy.typing import NDArray
 
 from loopfold import _limits
 from loopfold._errors import LoopfoldError, listing
+from loopfold.logs._frame import Column, Frame, headed
 from loopfold.logs._isolation import check_unpacked, damaged
-from loopfold.logs._table import TEXT, Cells, Extract, Heading, Origins, quoted
+from loopfold.logs._table import TEXT, Cells
 
 Arrays = Mapping[str, NDArray[Any] | None]
 """Arrays by name, with None for an object that cannot be read."""
 
 # A longer struct array has one element for each sample, and a shorter one has one for each signal.
-_MOST_SIGNALS_IN_A_STRUCT = 32
+MOST_SIGNALS_IN_A_STRUCT = 32
 
 
-class Variables:
+class Variables(Frame):
     """A vector is one column. A matrix `m` gives `m(1)`, `m(2)`, …, with samples along its longer side."""
 
     def __init__(self, arrays: Arrays, advice: str) -> None:
-        self.headings: list[Heading] = []
-        self._columns: list[Cells] = []
-        unread = []
-        for name, array in arrays.items():
-            if array is None or array.squeeze().ndim > 2:
-                unread.append(name)
-            elif array.size > 1:
-                self._add(name, array.squeeze())
+        unread = [name for name, array in arrays.items() if array is None or array.squeeze().ndim > 2]
+        readable = {name: array for name, array in arrays.items() if array is not None and name not in unread}
+        columns = (
+            each
+            for name, array in readable.items()
+            if array.size > 1
+            for each in _columns(name, array.squeeze())
+        )
+        super().__init__(columns, "sample")
         self.remark = f"{listing(unread)} cannot be read. {advice}" if unread else ""
         if not self.headings:
             raise LoopfoldError(f"the file holds no vector or matrix of numbers. {self.remark or advice}")
 
-    def _add(self, name: str, array: NDArray[Any]) -> None:
-        leaf = name.rpartition(".")[2]
-        if array.ndim == 1:
-            self.headings.append(Heading(name, (leaf,), stamped=array.dtype.kind in "mM"))
-            self._columns.append(array)
-            return
-        for number, column in enumerate(array.T if len(array) >= array.shape[1] else array, 1):
-            aliases = (f"{leaf}({number})", f"{name}(:,{number})")
-            self.headings.append(Heading(f"{name}({number})", aliases, group=name))
-            self._columns.append(column)
 
-    def extract(self, places: Sequence[int], notes: list[str]) -> Extract:
-        first = places[0]
-        for place in places:
-            if len(self._columns[place]) != len(self._columns[first]):
-                raise LoopfoldError(
-                    f"{quoted(self.headings[first].name)} has {len(self._columns[first]):,} samples and "
-                    f"{quoted(self.headings[place].name)} has {len(self._columns[place]):,}. "
-                    "Choose variables of one recording."
-                )
-        columns = {place: _as_cells(self._columns[place]) for place in places}
-        return Extract(columns, Origins("sample", np.arange(1, len(columns[first]) + 1)))
+def _columns(name: str, array: NDArray[Any]) -> Iterator[Column]:
+    if array.ndim == 1:
+        yield headed(name, _as_cells(array))
+        return
+    for number, column in enumerate(array.T if len(array) >= array.shape[1] else array, 1):
+        yield headed(f"{name}({number})", _as_cells(column), (f"{name}(:,{number})",), name)
 
 
 def numpy_arrays(raw: bytes) -> Arrays:
     """The content of an .npz or .npy file. Nothing is unpickled."""
     try:
         if not raw.startswith(b"PK"):
-            return dict(_flattened("array", _numpy_array(raw)))
+            return dict(flattened("array", _numpy_array(raw)))
         with zipfile.ZipFile(io.BytesIO(raw)) as archive:
             members = [name for name in archive.namelist() if name.endswith(".npy")]
             arrays = {name.removesuffix(".npy"): _numpy_array(archive.read(name)) for name in members}
-        return {path: leaf for name, array in arrays.items() for path, leaf in _flattened(name, array)}
+        return {path: leaf for name, array in arrays.items() for path, leaf in flattened(name, array)}
     # Zip files, their compressors and NumPy's header parser each have their own ways to fail.
     except Exception:
         raise damaged("NumPy file") from None
@@ -81,7 +68,7 @@ def matlab_arrays(raw: bytes) -> Arrays:
     variables = loadmat(io.BytesIO(raw))  # type: ignore[arg-type, unused-ignore]
     arrays, size = {}, 0
     for name, value in variables.items():
-        for path, array in () if name.startswith("__") else _flattened(name, value):
+        for path, array in () if name.startswith("__") else flattened(name, value):
             arrays[path] = array
             size += 0 if array is None else array.nbytes
             check_unpacked(size)
@@ -96,23 +83,23 @@ def _numpy_array(raw: bytes) -> NDArray[Any] | None:
     return array if array.dtype.itemsize else None
 
 
-def _flattened(name: str, value: object) -> Iterator[tuple[str, NDArray[Any] | None]]:
+def flattened(name: str, value: object) -> Iterator[tuple[str, NDArray[Any] | None]]:
     """The plain arrays inside structs, cells and records, under the names that MATLAB gives them."""
     if not isinstance(value, np.ndarray) or type(value).__name__ in ("MatlabOpaque", "MatlabFunction"):
         yield name, None
     elif value.dtype.hasobject and value.size > 1 and (column := _gathered(value)) is not None:
         yield name, column
     elif value.dtype.names and (
-        value.size == 1 or not value.dtype.hasobject or value.size > _MOST_SIGNALS_IN_A_STRUCT
+        value.size == 1 or not value.dtype.hasobject or value.size > MOST_SIGNALS_IN_A_STRUCT
     ):
         for field in value.dtype.names:
-            yield from _flattened(f"{name}.{field}", value[field])
+            yield from flattened(f"{name}.{field}", value[field])
     elif value.dtype.names:
         for index in range(value.size):
-            yield from _flattened(f"{name}({index + 1})", value.ravel(order="F")[index : index + 1])
+            yield from flattened(f"{name}({index + 1})", value.ravel(order="F")[index : index + 1])
     elif value.dtype.hasobject:
         for number, part in enumerate(value.ravel(order="F")[: _limits.LOG_COLUMNS], 1):
-            yield from _flattened(name if value.size == 1 else f"{name}{{{number}}}", part)
+            yield from flattened(name if value.size == 1 else f"{name}{{{number}}}", part)
     else:
         yield name, np.asarray(value) if value.dtype.kind in "biufcmMSU" else None
 

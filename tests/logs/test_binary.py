@@ -149,7 +149,7 @@ def test_nothing_is_unpickled(tmp_path, monkeypatch):
         (saved(np.savez, gain=2), "no vector or matrix"),
         (saved(np.save, U).replace(b"(6,), }" + b" " * 12, b"(6000000000000,), }"), "damaged"),
         (saved(scipy.io.savemat, {"u": U})[:-9], "MATLAB file is damaged"),
-        (b"MATLAB 7.3 MAT-file" + bytes(500), 'Save it with "-v7"'),
+        (b"MATLAB 7.3 MAT-file" + bytes(500), "HDF5 file is damaged"),
         (b"PK\x03\x04 and no more", "damaged"),
         (b"\xd0\xcf\x11\xe0" + bytes(600), "protected by a password"),
     ],
