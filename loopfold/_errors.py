@@ -33,13 +33,13 @@ def located(where: object) -> Iterator[None]:
         raise
 
 
-def suggestion(wrong: str, names: Iterable[str]) -> str:
+def suggestion(wrong: str, names: Iterable[str], *, cutoff: float = 0.5, most: int = 12) -> str:
     """A sentence that offers the nearest of `names`, or lists them when none is near."""
     by_folded = {name.casefold(): name for name in sorted(names)}
-    nearest = difflib.get_close_matches(wrong.casefold()[:200], by_folded, n=1, cutoff=0.5)
+    nearest = difflib.get_close_matches(wrong.casefold()[:200], by_folded, n=1, cutoff=cutoff)
     if nearest:
         return f'Did you mean "{by_folded[nearest[0]]}"?'
-    return f"Choose from {listing(by_folded.values())}." if by_folded else "There are none."
+    return f"Choose from {listing(by_folded.values(), most)}." if by_folded else "There are none."
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:

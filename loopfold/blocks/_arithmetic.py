@@ -37,7 +37,10 @@ class Terms(Block, abstract=True):
 
 
 class Sum(Terms):
-    """Adds the signals in "in". A leading minus subtracts: `["r", "-y"]`."""
+    """Adds the signals in "in". A leading minus subtracts: `["r", "-y"]`.
+
+    Sum(["r", "-y"])
+    """
 
     marks = ("+", "-")
 
@@ -49,7 +52,10 @@ class Sum(Terms):
 
 
 class Product(Terms):
-    """Multiplies the signals in "in". A leading slash divides: `["a", "/b"]`."""
+    """Multiplies the signals in "in". A leading slash divides: `["a", "/b"]`.
+
+    Product(["a", "/b"])
+    """
 
     marks = ("*", "/")
 
@@ -61,7 +67,10 @@ class Product(Terms):
 
 
 class Gain(Block):
-    """y = gain·u, where `gain` is a number, a list (one for each element) or a matrix."""
+    """y = gain·u, where `gain` is a number, a list (one for each element) or a matrix.
+
+    Gain("e", gain=2)
+    """
 
     gain: Numbers | Matrix
 
@@ -76,7 +85,10 @@ class Gain(Block):
 
 
 class Mux(Block):
-    """Stacks the signals in "in" into one vector. With one entry, such as `"y[1]"`, it gives that a name."""
+    """Stacks the signals in "in" into one vector. With one entry, such as `"y[1]"`, it gives that a name.
+
+    Mux(["u1", "u2"])
+    """
 
     def output_width(self, input_width: int) -> int:
         return input_width
@@ -86,7 +98,10 @@ class Mux(Block):
 
 
 class Switch(Block):
-    """Passes the port "above" while the port "control" is above `threshold`, and otherwise "below"."""
+    """Passes the port "above" while the port "control" is above `threshold`, and otherwise "below".
+
+    Switch({"control": "auto", "above": "v", "below": "manual"}, threshold=0.5)
+    """
 
     ports = ("control", "above", "below")
 

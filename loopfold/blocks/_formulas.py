@@ -14,9 +14,11 @@ from loopfold._errors import LoopfoldError, located, suggestion
 from loopfold.blocks._block import Block, Numbers, Signals, as_list
 from loopfold.blocks._clock import Clock
 from loopfold.lti._system import Complex
+from loopfold.program._budget import rounds
 from loopfold.program._derivatives import slopes_at
 from loopfold.program._expression import Expression, parse
 from loopfold.program._scalar import Scalar
+from loopfold.program._shapes import Value
 from loopfold.program._signal import Operand, Signal, as_signal, scalars, widened
 
 _MOST_STATES_CHECKED = 50
@@ -27,7 +29,7 @@ class Formula:
     """An expression, with the parameters of the diagram that it was written in."""
 
     expression: Expression
-    parameters: Mapping[str, float]
+    parameters: Mapping[str, Value]
 
     def __call__(self, variables: Mapping[str, Operand]) -> Signal:
         return self.expression({**self.parameters, **variables})
@@ -43,7 +45,7 @@ class Formula:
             expression = parse(text)
         except LoopfoldError as error:
             raise ValueError(str(error)) from None
-        return text if info.context is None else Formula(expression, info.context.parameters)
+        return text if info.context is None else Formula(expression, info.context.variables)
 
 
 _Formulas = Formula | Annotated[list[Formula], Field(min_length=1)]
@@ -61,7 +63,10 @@ class Written(Block, abstract=True):
 
 
 class Function(Written):
-    """The expression `expr` of its inputs, the parameters and the time `t`. A list gives a vector."""
+    """The expression `expr` of its inputs, the parameters and the time `t`. A list gives a vector.
+
+    Function({"h": "level"}, expr="0.3*sqrt(h)")
+    """
 
     expr: _Formulas
 
@@ -77,6 +82,8 @@ class ODE(Written):
     expressions of the states, the inputs, the parameters and `t`. A sample is `substeps` steps of the
     classical Runge–Kutta method: keep dt/substeps well below the plant's shortest time constant. With
     up to 50 states, a warning says if it is too long at the initial state.
+
+        ODE("q", states={"h": 1}, derivatives={"h": "q - sqrt(h)"}, output="h")
     """
 
     states: Annotated[dict[str, Numbers], Field(min_length=1)]
@@ -90,18 +97,13 @@ class ODE(Written):
     def step(
         self, x: tuple[Signal, ...], u: dict[str, Signal] | None, clock: Clock, /
     ) -> tuple[Signal, tuple[Signal, ...]]:
-        self._require_one_derivative_each(u or {})
         h, now = clock.period / self.substeps, clock.time
 
-        def variables(x: tuple[Signal, ...], t: Signal) -> dict[str, Signal]:
-            return {**(u or {}), **dict(zip(self.states, x, strict=True)), "t": t}
-
         def slope(x: tuple[Signal, ...], elapsed: float) -> tuple[Signal, ...]:
-            at = variables(x, now + elapsed)
-            return tuple(self._rate(name, at) for name in self.states)
+            return self._rates(x, u or {}, now + elapsed)
 
-        y = _evaluate(self.output, variables(x, now))
-        for i in range(self.substeps):
+        y = self._output(x, u or {}, now)
+        for i in rounds(self.substeps):
             k1 = slope(x, i * h)
             k2 = slope(_moved(x, h / 2, k1), (i + 0.5) * h)
             k3 = slope(_moved(x, h / 2, k2), (i + 0.5) * h)
@@ -110,6 +112,14 @@ class ODE(Written):
                 x, h / 6, tuple(a + 2 * (b + c) + d for a, b, c, d in zip(k1, k2, k3, k4, strict=True))
             )
         return y, x
+
+    def _output(self, x: tuple[Signal, ...], u: Mapping[str, Signal], t: Signal) -> Signal:
+        self._require_one_derivative_each(u)
+        return _evaluate(self.output, {**u, **dict(zip(self.states, x, strict=True)), "t": t})
+
+    def _rates(self, x: tuple[Signal, ...], u: Mapping[str, Signal], t: Signal) -> tuple[Signal, ...]:
+        variables = {**u, **dict(zip(self.states, x, strict=True)), "t": t}
+        return tuple(self._rate(name, variables) for name in self.states)
 
     def _doubt(self, period: float, widths: Mapping[str, int]) -> str | None:
         """Runge–Kutta steps that are too long give wrong numbers well before they give infinite ones."""
@@ -120,7 +130,7 @@ class ODE(Written):
         unused = iter(states)
         x = {name: Signal(islice(unused, np.size(value))) for name, value in self.states.items()}
         at = {**{port: widened(0.0, width) for port, width in widths.items()}, **x, "t": as_signal(0.0)}
-        rates = [rate for name in x for rate in scalars(widened(self._rate(name, at), len(x[name])))]
+        rates = [rate for name in x for rate in scalars(self._rate(name, at))]
         A = slopes_at(rates, states, start)
         if not np.isfinite(A).all():
             return None
@@ -143,7 +153,7 @@ class ODE(Written):
                     f"it has width {len(rate)}, and the state has width {len(variables[name])}. "
                     'List an initial value for each element under "states".'
                 )
-        return rate
+        return widened(rate, len(variables[name]))
 
     def _require_one_derivative_each(self, ports: Mapping[str, Signal]) -> None:
         _require_variables(self.states, "Rename the state.")

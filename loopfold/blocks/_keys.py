@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler, ValidationError, ValidationInfo
 from pydantic_core import CoreSchema, core_schema
 
 from loopfold._errors import LoopfoldError
 from loopfold.blocks._explain import explain
 from loopfold.program._expression import parse
+from loopfold.program._shapes import Value, described, shaped
 
 if TYPE_CHECKING:
     from loopfold.blocks._recording import Recording
@@ -23,8 +26,14 @@ if TYPE_CHECKING:
 class Scope:
     """What the names in a block's keys refer to."""
 
-    parameters: Mapping[str, float] = field(default_factory=dict)
+    parameters: Mapping[str, Value] = field(default_factory=dict)
     data: Mapping[str, Recording] = field(default_factory=dict)
+    period: float | None = None
+
+    @cached_property
+    def variables(self) -> Mapping[str, Value]:
+        """The parameters, and `dt` unless one of them has that name."""
+        return self.parameters if self.period is None else {"dt": self.period, **self.parameters}
 
 
 class Keys(BaseModel):
@@ -52,7 +61,7 @@ class Keys(BaseModel):
 
 
 def _taking_expressions(schema: Any) -> Any:
-    """Pydantic's schema of a class, with each number in it taking an expression too.
+    """Pydantic's schema of a class, with each number and each list of numbers in it taking an expression too.
 
     Doing this here is what lets a block, a user's included, declare a plain `float`.
     """
@@ -67,7 +76,46 @@ def _taking_expressions(schema: Any) -> Any:
             json_schema_input_schema=core_schema.union_schema([schema, core_schema.str_schema()]),
         )
     values = ("default", "metadata", "expected") if isinstance(schema.get("type"), str) else ()
-    return {key: each if key in values else _taking_expressions(each) for key, each in schema.items()}
+    taking = {key: each if key in values else _taking_expressions(each) for key, each in schema.items()}
+    if not (depth := _depth(schema)):
+        return taking
+    is_free = (
+        schema["items_schema"].keys() <= {"type", "metadata"} and schema["items_schema"]["type"] == "float"
+    )
+    is_free = is_free and "max_length" not in schema and schema.get("min_length", 0) <= 1
+    return core_schema.with_info_wrap_validator_function(
+        partial(_numbers, depth, is_free),
+        taking,
+        json_schema_input_schema=core_schema.union_schema([taking, core_schema.str_schema()]),
+    )
+
+
+def _depth(schema: Any) -> int:
+    """How many lists lie around a number, if that is what `schema` takes."""
+    items = schema.get("items_schema", {}) if schema.get("type") == "list" else {}
+    if items.get("type") in ("float", "int"):
+        return int(not items.get("strict"))
+    return (depth := _depth(items) if items else 0) and depth + 1
+
+
+def _numbers(depth: int, is_free: bool, value: Any, validate: Any, info: ValidationInfo) -> Any:
+    """`is_free` says that any finite numbers will do, so that a long list needs no call for each."""
+    if is_free and type(value) is list and value and set(map(type, value)) <= {float, int}:
+        with suppress(OverflowError):
+            if math.isfinite(sum(numbers := list(map(float, value)))):
+                return numbers
+    if isinstance(value, str):
+        try:
+            expression = parse(value)
+            if info.context is None:
+                return value
+            result = expression.value(info.context.variables)
+        except LoopfoldError as error:
+            raise ValueError(str(error)) from None
+        if max(np.ndim(result), 1) != depth:
+            raise ValueError(f'"{value}" is {described(shaped(result))}, which does not fit here.')
+        value = np.atleast_1d(result).tolist()
+    return validate(value)
 
 
 def _number(whole: bool, value: Any, validate: Any, info: ValidationInfo) -> Any:
@@ -78,7 +126,7 @@ def _number(whole: bool, value: Any, validate: Any, info: ValidationInfo) -> Any
             expression = parse(value)
             if info.context is None:
                 return value
-            value = expression.number(info.context.parameters)
+            value = expression.number(info.context.variables)
         except LoopfoldError as error:
             raise ValueError(str(error)) from None
         if whole and math.isclose(value, round(value), rel_tol=1e-12):

@@ -1,5 +1,6 @@
 """The nonlinearities of actuators and sensors. Each acts element by element."""
 
+from collections.abc import Mapping
 from typing import Annotated
 
 import numpy as np
@@ -9,8 +10,8 @@ from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError
 from loopfold.blocks._block import Block, Numbers, widest
 from loopfold.blocks._clock import Clock
-from loopfold.program._scalar import Scalar
-from loopfold.program._signal import Signal, as_signal, clip, minimum, rounded, scalars, where, widened
+from loopfold.blocks._interpolation import entry, last_reached
+from loopfold.program._signal import Signal, as_signal, clip, rounded, scalars, where
 
 PositiveNumbers = PositiveFloat | Annotated[list[PositiveFloat], Field(min_length=1)]
 
@@ -21,7 +22,10 @@ def require_ordered(lower: Numbers | None, upper: Numbers | None) -> None:
 
 
 class Saturation(Block):
-    """The input, kept between `lower` and `upper`. One of them may be left out."""
+    """The input, kept between `lower` and `upper`. One of them may be left out.
+
+    Saturation("v", lower=-1, upper=1)
+    """
 
     lower: Numbers | None = None
     upper: Numbers | None = None
@@ -37,7 +41,10 @@ class Saturation(Block):
 
 
 class DeadZone(Block):
-    """0 while the input is between `lower` and `upper`, and otherwise its distance beyond them."""
+    """0 while the input is between `lower` and `upper`, and otherwise its distance beyond them.
+
+    DeadZone("v", lower=-0.1, upper=0.1)
+    """
 
     lower: Numbers
     upper: Numbers
@@ -48,7 +55,10 @@ class DeadZone(Block):
 
 
 class RateLimiter(Block):
-    """Follows its input, moving at most `rate` per second, from `initial` one sample before time 0."""
+    """Follows its input, moving at most `rate` per second, from `initial` one sample before time 0.
+
+    RateLimiter("r", rate=2)
+    """
 
     rate: PositiveNumbers
     initial: Numbers = 0.0
@@ -63,7 +73,10 @@ class RateLimiter(Block):
 
 
 class Quantizer(Block):
-    """The nearest multiple of `interval`. Halves go away from zero."""
+    """The nearest multiple of `interval`. Halves go away from zero.
+
+    Quantizer("y", interval=0.01)
+    """
 
     interval: PositiveNumbers
 
@@ -72,7 +85,10 @@ class Quantizer(Block):
 
 
 class Relay(Block):
-    """Switches to `on` when its input rises above `upper`, and to `off` when it falls below `lower`."""
+    """Switches to `on` when its input rises above `upper`, and to `off` when it falls below `lower`.
+
+    Relay("e", lower=-0.5, upper=0.5)
+    """
 
     lower: Numbers = 0.0
     upper: Numbers = 0.0
@@ -90,24 +106,66 @@ class Relay(Block):
 
 
 class Lookup(Block):
-    """Interpolates linearly between the points (`x`, `y`), and holds the end values beyond them."""
+    """Interpolates linearly between the points (`x`, `y`), and holds the end values beyond them.
+
+    With a table `z`, it has two inputs: "in" is `{"x": ..., "y": ...}`, and the output is `z[i][j]` where
+    these are `x[i]` and `y[j]`, and bilinear in between.
+
+        Lookup({"x": "speed", "y": "load"}, x=[0, 100], y=[0, 1, 2], z=[[0, 1, 2], [0, 3, 4]])
+    """
+
+    optional_ports = ("x", "y")
 
     x: list[float]
     y: list[float]
+    z: list[list[float]] | None = None
 
-    def step(self, state: None, u: Signal, clock: Clock, /) -> tuple[Signal, None]:
+    def step(self, state: None, u: Signal | dict[str, Signal], clock: Clock, /) -> tuple[Signal, None]:
+        return (self._on_surface(u) if isinstance(u, dict) else self._on_curve(u)), None
+
+    def _wiring(self) -> Mapping[str, list[str]]:
+        ports = super()._wiring()
+        if self.z is None and "in" not in ports:
+            raise LoopfoldError(
+                'only a Lookup with a table "z" has ports. Add it, or write "in" as a signal.'
+            )
+        if self.z is not None and len(ports) < 2:
+            raise LoopfoldError('with a table "z" it has two inputs. Write "in" as {"x": ..., "y": ...}.')
+        return ports
+
+    def _on_curve(self, u: Signal) -> Signal:
         x, y = np.array(self.x), np.array(self.y)
-        if len(x) != len(y) or len(x) < 2 or not (x[1:] > x[:-1]).all():
+        if len(x) != len(y) or not _rises(x):
             raise LoopfoldError('"x" must rise through two or more points, and "y" must have one for each.')
-        inside = clip(u, x[0], x[-1])
-        segment = widened(0.0, len(u))
-        for power in reversed(range((len(x) - 2).bit_length())):  # a binary search, written out
-            further = minimum(segment + 2.0**power, len(x) - 2.0)
-            segment = where(_entry(x, further) <= inside, further, segment)
+        segment, beyond = _place(x, u)
         with np.errstate(all="ignore"):
             slopes = np.diff(y) / np.diff(x)
-        return _entry(y, segment) + _entry(slopes, segment) * (inside - _entry(x, segment)), None
+        return entry(y, segment) + entry(slopes, segment) * beyond
+
+    def _on_surface(self, u: dict[str, Signal]) -> Signal:
+        x, y, rows = np.array(self.x), np.array(self.y), self.z or []
+        if not (_rises(x) and _rises(y)):
+            raise LoopfoldError('"x" and "y" must each rise through two or more points.')
+        if len(rows) != len(x) or any(len(row) != len(y) for row in rows):
+            raise LoopfoldError(
+                f'"z" must have {len(x)} rows, one for each "x", of {len(y)} numbers, one for each "y".'
+            )
+        (i, along_x), (j, along_y), z = _place(x, u["x"]), _place(y, u["y"]), np.ravel(rows)
+        with np.errstate(all="ignore"):
+            s, t = along_x / entry(np.diff(x), i), along_y / entry(np.diff(y), j)
+        corner = i * float(len(y)) + j
+        low, high = (
+            (1 - t) * entry(z, at) + t * entry(z, at + 1.0) for at in (corner, corner + float(len(y)))
+        )
+        return (1 - s) * low + s * high
 
 
-def _entry(table: Array, positions: Signal) -> Signal:
-    return Signal(Scalar("lookup", (position,), table) for position in scalars(positions))
+def _rises(points: Array) -> bool:
+    return len(points) > 1 and bool((points[1:] > points[:-1]).all())
+
+
+def _place(points: Array, u: Signal) -> tuple[Signal, Signal]:
+    """The segment in which `u` lies once it is kept within the points, and how far beyond its start."""
+    inside = clip(u, points[0], points[-1])
+    segment = last_reached(points, inside, len(points) - 2)
+    return segment, inside - entry(points, segment)

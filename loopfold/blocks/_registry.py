@@ -10,6 +10,7 @@ from typing import Any
 from loopfold._errors import LoopfoldError, suggestion, warn
 from loopfold._files import StrPath
 from loopfold.blocks._block import TYPES, BaseBlock
+from loopfold.blocks._equivalents import instead_of
 from loopfold.blocks._explain import shown
 from loopfold.blocks._keys import Scope
 
@@ -21,7 +22,7 @@ def block_types() -> Mapping[str, type[BaseBlock]]:
     return TYPES
 
 
-def read_block(entry: Any, scope: Scope) -> BaseBlock:
+def read_block(entry: Any, scope: Scope | None) -> BaseBlock:
     """The block that an entry of a diagram's "blocks" describes."""
     if not isinstance(entry, dict):
         raise LoopfoldError(f'it must be an object such as {{"type": "Step"}}, and is {shown(entry)}.')
@@ -30,9 +31,9 @@ def read_block(entry: Any, scope: Scope) -> BaseBlock:
     if not isinstance(name, str):
         raise LoopfoldError('it needs a "type", such as "type": "Gain". Add it.')
     if name not in TYPES and name not in block_types():
+        advice = instead_of(name) or suggestion(name, TYPES, cutoff=0.7, most=60)
         raise LoopfoldError(
-            f'there is no block type "{name}". {suggestion(name, TYPES)} '
-            "A type of your own needs its plugin: --plugin FILE."
+            f'there is no block type "{name}". {advice} A type of your own needs its plugin: --plugin FILE.'
         )
     block: BaseBlock = TYPES[name]._form(keys)._validated(keys, scope)
     return block

@@ -1,6 +1,7 @@
 """A block's state, laid out in the memory of the step program."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -8,9 +9,10 @@ import numpy as np
 from loopfold import _limits
 from loopfold._arrays import Array, frozen
 from loopfold._errors import LoopfoldError
+from loopfold.program._budget import is_dry_run
 from loopfold.program._program import Memory, Store
 from loopfold.program._scalar import Scalar, apply, constant, select
-from loopfold.program._signal import Signal, scalars, widened
+from loopfold.program._signal import Signal, minimum, scalars, unknown, where, widened
 
 _LONGEST_SHIFT = 4
 """A longer queue is a ring buffer, whose cost does not grow with its length."""
@@ -25,6 +27,8 @@ class Queue:
 
     length: int
     value: Any
+    past: Any = None
+    """When passed to `step`: a function that gives the entries of 1 to `length` samples ago, by a signal."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,8 @@ class Keeper:
     path: str
     due: Scalar
     rings: bool = True
+    cleared: Scalar | None = None
+    """When the state goes back to its start, if it ever does."""
 
     def hold(self, start: Any, width: int) -> Held:
         if isinstance(start, Queue):
@@ -83,13 +89,20 @@ class _Group:
 
 class _Vector:
     def __init__(self, keeper: Keeper, initial: Array) -> None:
-        self._keeper = keeper
-        self.value = Signal(keeper.memory.states(initial))
+        self._keeper, self._initial = keeper, initial
+        self.value = unknown(len(initial)) if is_dry_run() else Signal(keeper.memory.states(initial))
 
     def store(self, following: Any) -> None:
         keeper, now = self._keeper, scalars(self.value)
         pairs = zip(_as_wide(following, len(now)), now, strict=True)
-        keeper.memory.store(keeper.path, now, [select(keeper.due, new, old) for new, old in pairs])
+        if is_dry_run():
+            return
+        values = [select(keeper.due, new, old) for new, old in pairs]
+        if keeper.cleared:
+            values = [
+                select(keeper.cleared, *pair) for pair in zip(self._initial.tolist(), values, strict=True)
+            ]
+        keeper.memory.store(keeper.path, now, values)
 
 
 class _Count:
@@ -108,7 +121,13 @@ class _Count:
 class _Shift:
     def __init__(self, keeper: Keeper, length: int, initial: Array) -> None:
         self._stages = [_Vector(keeper, initial) for _ in range(length)]
-        self.value = Queue(length, self._stages[-1].value)
+        self.value = Queue(length, self._stages[-1].value, partial(self._past, 0, length))
+
+    def _past(self, first: int, last: int, lags: Signal) -> Signal:
+        middle = (first + last) // 2
+        if middle == first:
+            return self._stages[first].value
+        return where(lags <= float(middle), self._past(first, middle, lags), self._past(middle, last, lags))
 
     def store(self, following: Queue) -> None:
         entering = following.value
@@ -121,18 +140,33 @@ class _Ring:
     def __init__(self, keeper: Keeper, length: int, initial: Array) -> None:
         if keeper.memory.size + length * len(initial) > _limits.STATES:
             raise LoopfoldError(f"the diagram needs more than {_limits.STATES:,} states. Shorten its delays.")
-        self._keeper = keeper
-        self._head = _Vector(keeper, np.zeros(1))
+        self._keeper, self._length, self._initial = keeper, length, initial
+        self._head = _Vector(replace(keeper, cleared=None), np.zeros(1))
+        # Clearing a ring would take as long as it is. So it counts the entries that it has had since.
+        self._filled = _Vector(keeper, np.zeros(1)) if keeper.cleared else None
         self._rings = [keeper.memory.allocate(np.full(length, value)) for value in initial]
-        position = scalars(self._head.value)
-        self.value = Queue(length, Signal(Scalar("recall", position, slots) for slots in self._rings))
+        self._oldest = self._at(self._head.value)
+        self.value = Queue(length, self._unless_cleared(self._oldest, float(length)), self._past)
+
+    def _at(self, positions: Signal) -> Signal:
+        pairs = zip(_as_wide(positions, len(self._rings)), self._rings, strict=True)
+        return Signal(Scalar("recall", (position,), slots) for position, slots in pairs)
+
+    def _past(self, lags: Signal) -> Signal:
+        behind = self._head.value - lags
+        return self._unless_cleared(self._at(where(behind < 0.0, behind + float(self._length), behind)), lags)
+
+    def _unless_cleared(self, entries: Signal, lags: Signal | float) -> Signal:
+        return where(self._filled.value < lags, self._initial, entries) if self._filled else entries
 
     def store(self, following: Queue) -> None:
         keeper, (head,) = self._keeper, scalars(self._head.value)
-        entering, leaving = _as_wide(following.value, len(self._rings)), scalars(self.value.value)
+        entering, leaving = _as_wide(following.value, len(self._rings)), scalars(self._oldest)
         for slots, new, old in zip(self._rings, entering, leaving, strict=True):
             keeper.memory.stores.append(Store(keeper.path, slots, select(keeper.due, new, old), head))
         self._head.store(Signal([select(head < self.value.length - 1, head + 1, constant(0))]))
+        if self._filled:
+            self._filled.store(minimum(self._filled.value + 1.0, float(self._length)))
 
 
 def _initial(start: Any, width: int) -> Array:

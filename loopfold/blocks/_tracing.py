@@ -1,6 +1,6 @@
 """Calling a block's equations once, with traced signals, to get its part of the step program."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 from loopfold import _limits
@@ -9,10 +9,12 @@ from loopfold.blocks._block import BaseBlock, Equations
 from loopfold.blocks._clock import Clock
 from loopfold.blocks._state import Keeper
 from loopfold.blocks._untraced import call_at_run_time, leaves
-from loopfold.program._budget import budget
+from loopfold.program._budget import budget, spend, spent
 from loopfold.program._program import Memory
-from loopfold.program._scalar import Scalar, constant, in_order, is_wire
-from loopfold.program._signal import Signal, as_signal, scalars
+from loopfold.program._scalar import constant, in_order, is_wire
+from loopfold.program._signal import Signal, as_signal, scalars, unknown
+
+_COSTLY = 1_000
 
 
 class Traced(NamedTuple):
@@ -66,14 +68,20 @@ def _fingerprint(result: tuple[Any, Any]) -> list[tuple[str, str]]:
     return [(scalar.op, repr(scalar.known)) for scalar in in_order(roots, is_wire)]
 
 
-def placeholders(width: int) -> Signal:
-    """A signal whose driver is not known yet."""
-    return Signal([Scalar("wire") for _ in range(width)])
+class Rehearsal:
+    """Traces blocks in a dry run. The copies of a costly one, in a subsystem used often, are traced once."""
 
+    def __init__(self) -> None:
+        self._costly: dict[Hashable, tuple[BaseBlock, int, int]] = {}
 
-def output_width(block: BaseBlock, widths: Mapping[str, int], period: float) -> int:
-    stated = block.output_width(max(widths.values(), default=1))
-    if stated is not None:
-        return stated
-    inputs = {port: placeholders(width) for port, width in widths.items()}
-    return len(trace(block, inputs, Clock("", period), Keeper(Memory(), "", constant(1))).output)
+    def output_width(self, block: BaseBlock, widths: Mapping[str, int], period: float) -> int:
+        key = block.type, repr(block._wiring()), *widths.values(), period
+        known, width, cost = self._costly.get(key, (None, 0, 0))
+        if block._is_built_in() and block == known:
+            spend(cost)
+            return width
+        before, inputs = spent(), {port: unknown(width) for port, width in widths.items()}
+        width = len(trace(block, inputs, Clock("", period), Keeper(Memory(), "", constant(1))).output)
+        if (cost := spent() - before) > _COSTLY:
+            self._costly[key] = block, width, cost
+        return width

@@ -2,8 +2,6 @@
 
 import importlib
 import inspect
-import io
-import os
 import pkgutil
 import sys
 import warnings
@@ -15,6 +13,7 @@ import typer
 
 from loopfold._errors import LoopfoldError, LoopfoldWarning, RunError
 from loopfold.cli import _commands
+from loopfold.cli._streams import abandon_output, prepare_streams
 
 _FAILED, _BAD_INPUT, _INTERRUPTED = 1, 2, 130
 
@@ -26,13 +25,14 @@ _Plugins = Annotated[
 
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    prepare_streams()
     try:
         with warnings.catch_warnings(action="always", category=LoopfoldWarning):
             warnings.showwarning = _warning_printer()
-            _application(arguments)(arguments, prog_name="loopfold")
+            try:
+                _application(arguments)(arguments, prog_name="loopfold")
+            finally:
+                sys.stdout.flush()
     except SystemExit as stop:
         return int(stop.code or 0)
     except LoopfoldError as error:
@@ -41,8 +41,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except MemoryError:
         print("there is not enough memory for this. Use a smaller diagram, log or duration.", file=sys.stderr)
         return _FAILED
-    except BrokenPipeError:  # the reader has seen enough, as with `| head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:  # each named file has a message of its own, which leaves standard output
+        if not isinstance(error, BrokenPipeError):  # the reader has seen enough, as with `| head`
+            print(f"{error.filename or 'standard output'}: {error.strerror or error}.", file=sys.stderr)
+        abandon_output()
         return _FAILED
     except KeyboardInterrupt:
         return _INTERRUPTED

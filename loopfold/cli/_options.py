@@ -2,11 +2,14 @@
 
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from loopfold._errors import LoopfoldError, located
+
+if TYPE_CHECKING:
+    from loopfold.program._expression import Expression
 
 DiagramFile = Annotated[Path, typer.Argument(metavar="DIAGRAM", help="A diagram file.", show_default=False)]
 Settings = Annotated[
@@ -31,19 +34,28 @@ def assignments(settings: list[str] | None) -> dict[str, str]:
     return texts
 
 
-def parameters(settings: list[str] | None) -> dict[str, float]:
-    return {name: number(name, text) for name, text in assignments(settings).items()}
+def parameters(settings: list[str] | None) -> dict[str, Any]:
+    values = {}
+    for name, text in assignments(settings).items():
+        with located(f"--set {name}"):
+            values[name] = _constant(text).value({})
+    return values
 
 
 def number(name: str, text: str) -> float:
+    with located(f"--set {name}"):
+        return _constant(text).number({})
+
+
+def _constant(text: str) -> "Expression":
     from loopfold.program._expression import parse
 
-    with located(f"--set {name}"):
-        if re.fullmatch(r"[-+.\d\s]+(,[-+.\d\s]+)+", text):
-            raise LoopfoldError(
-                f'"{text}" is not one number. Write decimals with a point; `loopfold sweep` takes several.'
-            )
-        expression = parse(text)
-        if expression.names - {"pi"}:
-            raise LoopfoldError(f'"{text}" is not a number. Give one, such as 0.5 or 1/3.')
-        return expression.number({})
+    if re.fullmatch(r"[-+.\d\s]+(,[-+.\d\s]+)+", text):
+        raise LoopfoldError(
+            f'"{text}" is not one number. Write decimals with a point, and a vector as [1,2]; '
+            "`loopfold sweep` takes several."
+        )
+    expression = parse(text)
+    if expression.names - {"pi"}:
+        raise LoopfoldError(f'"{text}" is not a number. Give one, such as 0.5 or 1/3.')
+    return expression

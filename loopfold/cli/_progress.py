@@ -20,12 +20,13 @@ def progress(description: str) -> Iterator[Callable[[float, float], None]]:
         nonlocal bar
         if bar is None and time.monotonic() - started > _PATIENCE and sys.stderr.isatty():
             from rich.console import Console
+            from rich.markup import escape
             from rich.progress import Progress
 
             bar = stack.enter_context(
                 Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
             )
-            bar.add_task(description)
+            bar.add_task(escape(description))
         if bar is not None:
             bar.update(bar.task_ids[0], completed=done, total=total)
 

@@ -11,15 +11,19 @@ from typing import Any, NoReturn, Self
 
 import networkx as nx
 
-from loopfold._errors import LoopfoldError
+from loopfold._errors import LoopfoldError, suggestion
 from loopfold._files import StrPath, protect, write_files
+from loopfold.blocks._block import BaseBlock
 from loopfold.blocks._plain import plain
-from loopfold.graph._document import Document, Reader
+from loopfold.blocks._registry import read_block
+from loopfold.graph._document import Document, Reader, read_header
 from loopfold.graph._expand import expand
 from loopfold.graph._flat import Flat, split_element
 from loopfold.graph._format import FORMAT
 from loopfold.graph._json import to_json
 from loopfold.graph._level import Level
+from loopfold.graph._parameters import Overrides
+from loopfold.graph._read_only import ReadOnly
 
 
 class Diagram:
@@ -39,7 +43,7 @@ class Diagram:
         *,
         dt: float | str,
         duration: float | str | None = None,
-        parameters: Mapping[str, float | str] | None = None,
+        parameters: Overrides | None = None,
         data: Mapping[str, Any] | None = None,
         outputs: Sequence[str] | None = None,
         name: str | None = None,
@@ -85,8 +89,30 @@ class Diagram:
         return self._flat.duration
 
     @property
-    def parameters(self) -> dict[str, float]:
-        return dict(self._flat.parameters)
+    def parameters(self) -> Mapping[str, Any]:
+        """The value of each, read-only: a float, a tuple for a vector, or a tuple of rows for a matrix."""
+        return ReadOnly(self._flat.parameters, _unchangeable("parameters", '{"kp": 5}'))
+
+    @property
+    def blocks(self) -> Mapping[str, BaseBlock]:
+        """Its blocks by name, read-only, with their keys as they were written. Any diagram takes them."""
+        entries = self.to_dict()["blocks"]
+        blocks = {name: read_block(entry, None) for name, entry in entries.items()}
+        return ReadOnly(blocks, _unchangeable("blocks", '{"k": Gain("e", gain=5)}'))
+
+    def replace(self, blocks: Mapping[str, Any] | None = None, **keys: Any) -> Self:
+        """A copy with some of the constructor's arguments changed.
+
+        `blocks`, `parameters` and `data` change only the entries that they name, and None removes one. A
+        block that is given as a dict with no "type" changes only those keys: `{"u": {"kp": 5}}`.
+        """
+        changes = plain(keys if blocks is None else {"blocks": blocks, **keys})
+        if "data" in changes or "blocks" in changes:
+            document = Reader().read(_merged(self.to_dict(), changes), Path(), file=self._document.file)
+        else:  # no file is read again, and what its data blocks have identified is kept
+            document = replace(self._document, keys=_merged(plain(self._document.keys), changes))
+            read_header(document.keys, inline=False)
+        return self._of(document, self._flat.label)
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -108,7 +134,8 @@ class Diagram:
         for name, block in self._level.blocks.items():
             graph.add_node(name, type=block.type, block=block.model_copy(deep=True))
         for name in self._level.blocks:
-            for signal in (signal for signals in self._level.wiring(name).values() for signal in signals):
+            wired = [signal for signals in self._level.wiring(name).values() for signal in signals]
+            for signal in filter(None, [*wired, self._level.enable(name)]):
                 source = split_element(signal.partition(".")[0])[0]
                 earlier = graph.get_edge_data(source, name, {"signals": ()})["signals"]
                 graph.add_edge(source, name, signals=(*earlier, signal))
@@ -144,7 +171,7 @@ class Diagram:
         vars(self).update(_document=state[0], _level=level, _flat=flat)
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
-        raise AttributeError("a Diagram is immutable: edit its to_dict(), and pass that to Diagram.from_dict")
+        raise AttributeError("a Diagram is immutable: its replace() gives a changed copy")
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Diagram) and self.to_dict() == other.to_dict()
@@ -161,6 +188,29 @@ class Diagram:
         return f"<Diagram {self.name!r}: {len(self._level.blocks)} blocks, dt = {self.dt:g}>"
 
 
+def _unchangeable(key: str, example: str) -> str:
+    return f"a Diagram's {key} cannot be changed. For a changed copy, call its replace({key}={example})."
+
+
+def _merged(keys: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    for key, change in changes.items():
+        if key not in ("blocks", "parameters", "data") or not isinstance(change, dict):
+            keys[key] = change
+            continue
+        entries = keys.setdefault(key, {})
+        for name, entry in change.items():
+            is_partial = key == "blocks" and isinstance(entry, dict) and "type" not in entry
+            if (entry is None or is_partial) and name not in entries:
+                raise LoopfoldError(f'"{key}" has no "{name}" to change. {suggestion(name, entries)}')
+            entries[name] = _without_none(entries[name] | entry) if is_partial else entry
+        keys[key] = _without_none(entries)
+    return _without_none(keys)
+
+
+def _without_none(keys: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in keys.items() if value is not None}
+
+
 def load(path: StrPath) -> Diagram:
     """Read and check a diagram file, with the logs and subsystems that it refers to."""
     if not isinstance(path, str | PathLike):
@@ -170,7 +220,7 @@ def load(path: StrPath) -> Diagram:
     return Diagram._of(Reader().read_file(Path(path)), str(path))
 
 
-def flatten(diagram: Diagram, parameters: Mapping[str, Any] | None = None) -> Flat:
+def flatten(diagram: Diagram, parameters: Overrides | None = None) -> Flat:
     """The flat form of `diagram`, with some of its parameters set to other values."""
     if not isinstance(diagram, Diagram):
         raise LoopfoldError(

@@ -70,7 +70,7 @@ class Reader:
 
     def read(self, keys: Any, folder: Path, level: int = 0, *, file: Path | None = None) -> Document:
         _require_shallow(level)
-        header = _header(keys, inline=level > 0 and file is None)
+        header = read_header(keys, inline=level > 0 and file is None)
         data = {name: self.read_data(name, entry, folder) for name, entry in header.data.items()}
         children = {}
         for name, entry in header.blocks.items():
@@ -102,7 +102,7 @@ class Reader:
         return self.read_file(folder / block.file, level)
 
 
-def _header(keys: Any, *, inline: bool) -> Header:
+def read_header(keys: Any, *, inline: bool) -> Header:
     if not isinstance(keys, dict):
         raise LoopfoldError(
             f'a diagram is an object with "format", "dt" and "blocks", but this is {shown(keys)}.'

@@ -6,6 +6,7 @@ from typing import Any
 from loopfold._collector import collector_paused
 from loopfold._errors import LoopfoldError, located
 from loopfold.blocks._keys import Scope
+from loopfold.graph._continuous import fuse
 from loopfold.graph._document import Document
 from loopfold.graph._flat import Flat, require_element
 from loopfold.graph._level import Level
@@ -24,5 +25,8 @@ def expand(document: Document, label: str, overrides: Mapping[str, Any]) -> tupl
         with located('"outputs"'):
             for tap in (tap for taps in level.outputs.values() for tap in taps):
                 require_element(tap, widths)
+        fuse(level, blocks, widths)
     parameters = {name: level.scope.parameters[name] for name in document.keys.get("parameters", {})}
-    return level, Flat(label, dt, level.header.duration, parameters, blocks, widths, level.outputs)
+    return level, Flat(
+        label, dt, level.header.duration, parameters, dict(sorted(blocks.items())), widths, level.outputs
+    )

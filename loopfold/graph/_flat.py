@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
-from loopfold._errors import LoopfoldError, suggestion
+from loopfold._errors import LoopfoldError, located, suggestion
 from loopfold.blocks._block import BaseBlock
+from loopfold.blocks._plant import Plant
 from loopfold.blocks._sources import Input
+from loopfold.program._shapes import Value
 
 _INDEXED = re.compile(r"(.*)\[([0-9]{1,9})\]")
 
@@ -23,6 +25,15 @@ Taps = tuple[Tap, ...]
 """Taps stacked into one vector."""
 
 
+class Gate(NamedTuple):
+    """The condition of an enabled subsystem, which is looked at every `every` steps."""
+
+    subsystem: str
+    signal: Taps
+    every: int
+    resets: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Placed:
     """A block in its place. The `Input` of a subsystem is one too, with a port "in" wired to the parent."""
@@ -33,9 +44,35 @@ class Placed:
     """It runs when k is a multiple of this, counting every subsystem around it."""
     period: float
     ports: Mapping[str, Taps]
+    gates: tuple[Gate, ...] = ()
+    """It runs only while all these are open."""
+
+    @property
+    def holds(self) -> bool:
+        """Whether there are steps in which it does not run, and keeps its last output."""
+        return self.every > 1 or bool(self.gates)
+
+    @property
+    def taps(self) -> Taps:
+        """Every signal that it depends on."""
+        signals = [*self.ports.values(), *(gate.signal for gate in self.gates)]
+        return tuple(tap for taps in signals for tap in taps)
 
     def __str__(self) -> str:
         return f'block "{self.path}"'
+
+
+class Continuous(Plant, abstract=True):
+    """A continuous subsystem as one block, which reads its Inputs and gives the signals of all `members`.
+
+    In the flat diagram, a Mux stands at each member's path and picks its signal out.
+    """
+
+    members: Any
+    """Each as it was placed, with the width of its signal."""
+    offered: Any
+    """The subsystem's own outputs, as taps."""
+    substeps: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +81,7 @@ class Flat:
     """What messages call the diagram: its file's path, or nothing."""
     dt: float
     duration: float | None
-    parameters: Mapping[str, float]
+    parameters: Mapping[str, Value]
     blocks: Mapping[str, Placed]
     """Sorted by path, so that the order in the file never matters."""
     widths: Mapping[str, int]
@@ -66,6 +103,16 @@ class Flat:
     def width(self, taps: Iterable[Tap]) -> int:
         return stacked_width(taps, self.widths)
 
+    def recording(self, signals: str | Iterable[str] | None) -> "Flat":
+        """The same diagram with these signals as its outputs, or with its own for None."""
+        if signals is None:
+            return self
+        names = list(signals) if isinstance(signals, Iterable) and not isinstance(signals, str) else [signals]
+        if not (names and all(isinstance(name, str) for name in names)) or len(set(names)) < len(names):
+            raise LoopfoldError('outputs must name one signal or more, each once, as in ["r", "y"].')
+        with located(self.label):
+            return replace(self, outputs={name: self.find(name) for name in names})
+
     def find(self, signal: str) -> Taps:
         """Any signal by its path, inside a subsystem or not, recorded or not."""
         if signal in self.outputs:
@@ -73,6 +120,15 @@ class Flat:
         path, element = split_element(signal)
         if path not in self.blocks:
             raise LoopfoldError(f'there is no signal "{signal}". {suggestion(path, self.blocks)}')
+        if isinstance(block := self.blocks[path].block, Continuous):
+            offered = [
+                Tap(tap.path, i)
+                for tap in block.offered
+                for i in range(self.widths[tap.path])
+                if tap.element in (None, i)
+            ]
+            require_element(Tap(path, element), {path: len(offered)})
+            return tuple(block.offered if element is None else [offered[element]])
         require_element(Tap(path, element), self.widths)
         return (Tap(path, element),)
 

@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, StrictInt
 
+from loopfold.blocks._block import Parameter
 from loopfold.blocks._keys import Keys
 
 FORMAT = 1
@@ -22,7 +23,7 @@ class Header(Keys):
     description: str = ""
     dt: PositiveFloat | None = None
     duration: NonNegativeFloat | None = None
-    parameters: dict[str, float] = Field({})
+    parameters: dict[str, Parameter] = Field({})
     data: dict[str, Any] = Field({})
     blocks: dict[str, Any]
     outputs: list[str] | None = None

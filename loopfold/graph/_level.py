@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -15,28 +16,32 @@ from loopfold.blocks._registry import read_block
 from loopfold.blocks._sources import Input
 from loopfold.blocks._subsystem import Subsystem
 from loopfold.graph._document import Document
-from loopfold.graph._flat import Placed, Tap, Taps, split_element
+from loopfold.graph._flat import Gate, Placed, Tap, Taps, split_element
 from loopfold.graph._format import Header
-from loopfold.graph._parameters import parameter_values
+from loopfold.graph._parameters import Overrides, parameter_values
 
 
 class Level:
-    def __init__(
-        self, document: Document, overrides: Mapping[str, Any], outer: Scope, path: str = ""
-    ) -> None:
+    def __init__(self, document: Document, overrides: Overrides, outer: Scope, path: str = "") -> None:
         self.prefix = f"{path}." if path else ""
         with located(path and f'block "{path}"'):
-            parameters = parameter_values(document.keys.get("parameters", {}), overrides, outer.parameters)
-            data = {name: entry.in_scope(Scope(parameters)) for name, entry in document.data.items()}
-            self.scope = Scope(parameters, {**outer.data, **data})
-            self.header = Header._validated({**document.keys, "parameters": {}}, self.scope)
+            keys = document.keys
+            parameters = parameter_values(keys.get("parameters", {}), overrides, outer, keys.get("dt"))
+            dt = Header._validated(
+                {"blocks": {}, "dt": keys.get("dt")}, Scope(parameters, {}, outer.period)
+            ).dt
+            scope = Scope(parameters, {}, max(dt or 0, outer.period or 0) or None)
+            data = {name: entry.in_scope(scope) for name, entry in document.data.items()}
+            self.scope = replace(scope, data={**outer.data, **data})
+            self.header = Header._validated({**keys, "dt": dt, "parameters": {}}, self.scope)
         self.blocks: dict[str, BaseBlock] = {}
         self.children: dict[str, Level] = {}
         for name, entry in self.header.blocks.items():
             with located(self._where(name)):
-                self.blocks[name] = block = read_block(entry, self.scope)
+                scope = self._scope_of(entry)
+                self.blocks[name] = block = read_block(entry, scope)
             if isinstance(block, Subsystem):
-                seen = Scope() if block.file else self.scope
+                seen = Scope(period=scope.period) if block.file else scope
                 self.children[name] = Level(
                     document.children[name], block.parameters, seen, self.prefix + name
                 )
@@ -73,7 +78,9 @@ class Level:
                 raise LoopfoldError('"in" must be an object that names its ports: {"port": "signal"}.')
             return wired(block.in_ if isinstance(block.in_, dict) else {ports[0]: block.in_}, ports)
 
-    def place(self, dt: float, every: int = 1, feeds: Mapping[str, Taps] | None = None) -> Iterator[Placed]:
+    def place(
+        self, dt: float, every: int = 1, feeds: Mapping[str, Taps] | None = None, gates: tuple[Gate, ...] = ()
+    ) -> Iterator[Placed]:
         """Every block at or below this level, which runs each `every` steps with `feeds` on its ports."""
         _ = self.outputs  # a wrong one is an error even if nothing reads it
         for name, block in self.blocks.items():
@@ -91,9 +98,34 @@ class Level:
                         f"it runs less than once in {_limits.STEPS:,} steps. Shorten its period."
                     )
             if name in self.children:
-                yield from self.children[name].place(dt, own, ports)
+                yield from self.children[name].place(dt, own, ports, gates + self._gates(name, own))
             else:
-                yield Placed(self.prefix + name, block, own, dt * own, ports)
+                yield Placed(self.prefix + name, block, own, dt * own, ports, gates)
+
+    def enable(self, name: str) -> str | None:
+        """The signal that a subsystem waits for, as it is written."""
+        block = self.blocks[name]
+        return block.enable if isinstance(block, Subsystem) else None
+
+    def _scope_of(self, entry: Any) -> Scope:
+        """In a block's keys, `dt` is the block's own period."""
+        if not (isinstance(entry, dict) and "every" in entry and self.scope.period):
+            return self.scope
+        every = BaseBlock._validated({"every": entry["every"]}, self.scope).every
+        return replace(self.scope, period=self.scope.period * every)
+
+    def _gates(self, name: str, every: int) -> tuple[Gate, ...]:
+        block = self.blocks[name]
+        if not isinstance(block, Subsystem):
+            return ()
+        if block.enable is None:
+            if block.disabled == "reset":
+                raise LoopfoldError(
+                    f'{self._where(name)}: "disabled" needs a signal under "enable". Add one.'
+                )
+            return ()
+        taps = self._resolve(block.enable, f"{self._where(name)} is enabled by")
+        return (Gate(self.prefix + name, taps, every, block.disabled == "reset"),)
 
     def _slowdown(self, name: str, period: float) -> int:
         """How many of this level's periods make one of the block's."""

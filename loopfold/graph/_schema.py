@@ -56,9 +56,12 @@ def _block(form: type[BaseBlock], definitions: dict[str, Any]) -> dict[str, Any]
     keys.pop("description", None)
     properties = keys["properties"] = {"type": {"const": form.type}, **keys["properties"]}
     if issubclass(form, Block) and form.model_fields["in_"].is_required():
-        ports = list(form.ports)
-        named = {"type": "object", "propertyNames": {"enum": ports}, "required": ports}
-        properties["in"].update(named if ports else {"type": ["string", "array"]})
+        ports = [*form.ports, *form.optional_ports]
+        properties["in"].update(
+            {"propertyNames": {"enum": ports}} if ports else {"type": ["string", "array"]}
+        )
+        if form.ports:
+            properties["in"].update(type="object", required=list(form.ports))
     return {**keys, "required": ["type", *keys.get("required", [])]}
 
 

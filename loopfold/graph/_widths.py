@@ -7,11 +7,12 @@ import networkx as nx
 
 from loopfold import _limits
 from loopfold._errors import LoopfoldError, located
-from loopfold.blocks._tracing import output_width
+from loopfold.blocks._tracing import Rehearsal
 from loopfold.graph._flat import Placed, require_element, stacked_width
-from loopfold.program._budget import budget, spend
+from loopfold.program._budget import budget, dry_run, spend, spent
 
 
+@dry_run()
 @budget("a diagram", _limits.OPERATIONS)
 def infer_widths(blocks: Mapping[str, Placed]) -> dict[str, int]:
     """Start every signal as a scalar, and widen until nothing changes, which also settles loops."""
@@ -20,7 +21,7 @@ def infer_widths(blocks: Mapping[str, Placed]) -> dict[str, int]:
         for source in {tap.path for taps in placed.ports.values() for tap in taps}:
             readers[source].append(path)
 
-    widths = dict.fromkeys(blocks, 1)
+    widths, rehearsal = dict.fromkeys(blocks, 1), Rehearsal()
     failures: dict[str, LoopfoldError] = {}
     queue, queued = deque(blocks), set(blocks)
     while queue:
@@ -28,8 +29,10 @@ def infer_widths(blocks: Mapping[str, Placed]) -> dict[str, int]:
         queued.remove(path)
         failures.pop(path, None)
         try:
-            width = _width(blocks[path], widths)
+            width = _width(blocks[path], widths, rehearsal)
         except LoopfoldError as error:  # its inputs may yet widen
+            if spent() > _limits.OPERATIONS:
+                raise
             failures[path] = error
             continue
         if width > widths[path]:
@@ -43,18 +46,26 @@ def infer_widths(blocks: Mapping[str, Placed]) -> dict[str, int]:
         raise LoopfoldError(f"its signals have more than {_limits.ELEMENTS:,} elements in all. Narrow them.")
     for placed in blocks.values():
         with located(placed):
-            for tap in (tap for taps in placed.ports.values() for tap in taps):
+            for tap in placed.taps:
                 require_element(tap, widths)
+        for gate in placed.gates:
+            if (width := stacked_width(gate.signal, widths)) > 1:
+                raise LoopfoldError(
+                    f'block "{gate.subsystem}": "enable" has width {width}. Pick an element, as in "on[0]".'
+                )
     return widths
 
 
-def _width(placed: Placed, widths: Mapping[str, int]) -> int:
+def _width(placed: Placed, widths: Mapping[str, int], rehearsal: Rehearsal) -> int:
     with located(placed):
         ports = {port: stacked_width(taps, widths) for port, taps in placed.ports.items()}
         for width in ports.values():
             _require_narrow(width)
         spend(sum(ports.values()))
-        width = _require_narrow(output_width(placed.block, ports, placed.period))
+        stated = placed.block.output_width(max(ports.values(), default=1))
+        width = _require_narrow(
+            rehearsal.output_width(placed.block, ports, placed.period) if stated is None else stated
+        )
         spend(width)
         return width
 

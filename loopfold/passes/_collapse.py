@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from numbers import Real
+from typing import Any
 
 from loopfold._errors import LoopfoldError, listing, located, suggestion, warn
 from loopfold._threads import single_threaded
@@ -34,7 +35,7 @@ def collapse(
     blocks: Sequence[str] | None = None,
     passes: Sequence[str | Pass] | None = None,
     tolerance: float = 1e-6,
-    parameters: Mapping[str, float] | None = None,
+    parameters: Mapping[str, Any] | None = None,
 ) -> Collapsed:
     """Fold the linear parts of `diagram` into data blocks, keeping its recorded signals within `tolerance`.
 
@@ -66,7 +67,7 @@ class _Driver:
             text for graph in self._network.graphs() for each in passes for text in each._obstacles(graph)
         ]
         self._steps: list[Step] = []
-        self._frozen: dict[str, float] = {}
+        self._frozen: dict[str, Any] = {}
         self._error = 0.0
         self._failures: dict[bytes, str] = {}
         """Why each system could not be merged, so that no record is sought twice."""
@@ -142,7 +143,7 @@ class _Driver:
         )
 
 
-def _with_parameters(diagram: Diagram, parameters: Mapping[str, float] | None) -> Diagram:
+def _with_parameters(diagram: Diagram, parameters: Mapping[str, Any] | None) -> Diagram:
     values = flatten(diagram, parameters).parameters
     if not parameters:
         return diagram

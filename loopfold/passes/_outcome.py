@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from loopfold._errors import counted, listing
 from loopfold.blocks._data import DataBlock
 from loopfold.blocks._sources import Input
 from loopfold.graph._diagram import Diagram
+from loopfold.graph._parameters import spelled
 from loopfold.solvers._schedule import schedule
 
 
@@ -62,7 +63,7 @@ class Collapsed:
     steps: tuple[Step, ...]
     notes: tuple[str, ...]
     """What was not merged, and why."""
-    frozen: Mapping[str, float]
+    frozen: Mapping[str, Any]
     """The parameters that the merged blocks read, with the values that are now in the data."""
     error: float
     """Of the whole diagram's recorded signals, relative to their peaks."""
@@ -73,7 +74,7 @@ class Collapsed:
         lines = [f"{number}. {step}" for number, step in enumerate(self.steps, start=1)]
         lines = [*(lines or ["Nothing was merged."]), *self.notes]
         if self.frozen:
-            values = ", ".join(f"{name} = {value:g}" for name, value in self.frozen.items())
+            values = ", ".join(f"{name} = {spelled(value)}" for name, value in self.frozen.items())
             lines.append(f"Parameters frozen in the merged blocks: {values}.")
         sizes = (
             f"{before:,} → {counted(after, noun)}"

@@ -1,5 +1,7 @@
 """Putting one data block in the place of a subgraph."""
 
+from typing import Any
+
 from loopfold.blocks._plain import plain
 from loopfold.blocks._sources import Input
 from loopfold.graph._diagram import Diagram
@@ -79,8 +81,8 @@ class Rewrite:
                 read |= {tap.path for tap in junctions.taps(path)}
         return ((junctions.paths - read) | subgraph.blocks.keys()) - subgraph.named
 
-    def _parameters_used(self) -> dict[str, float]:
-        used: dict[str, float] = {}
+    def _parameters_used(self) -> dict[str, Any]:
+        used: dict[str, Any] = {}
         for path in self._subgraph.blocks:
             level = self._network.diagram._level.at(split_path(path)[0])
             names = sorted(words(self._draft.entry(path)) & level.scope.parameters.keys())

@@ -3,27 +3,28 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from loopfold._errors import LoopfoldError
 
 
 @dataclass
-class _Account:
+class Account:
     holder: str
     limit: int
     spent: int = 0
 
 
-_open: ContextVar[tuple[_Account, ...]] = ContextVar("accounts", default=())
+_open: ContextVar[tuple[Account, ...]] = ContextVar("accounts", default=())
+_dry: ContextVar[bool] = ContextVar("dry", default=False)
 
 
 @contextmanager
-def budget(holder: str, operations: int) -> Iterator[None]:
+def budget(holder: str, operations: int) -> Iterator[Account]:
     """Allow `holder`, such as "a block", this many operations, within any budget around it."""
-    token = _open.set((*_open.get(), _Account(holder, operations)))
+    token = _open.set((*_open.get(), account := Account(holder, operations)))
     try:
-        yield
+        yield account
     finally:
         _open.reset(token)
 
@@ -36,3 +37,33 @@ def spend(operations: int) -> None:
                 f"{account.holder} may have at most {account.limit:,} operations a sample. "
                 "Use narrower signals, lower orders or shorter expressions."
             )
+
+
+def spent() -> int:
+    """A running total of operations, of which only differences mean anything."""
+    return next((account.spent for account in _open.get()), 0)
+
+
+@contextmanager
+def dry_run() -> Iterator[None]:
+    """Trace only for widths and costs, which is quick. What is spent is given back at the end."""
+    accounts, dry = _open.set(tuple(replace(account) for account in _open.get())), _dry.set(True)
+    try:
+        yield
+    finally:
+        _dry.reset(dry)
+        _open.reset(accounts)
+
+
+def is_dry_run() -> bool:
+    return _dry.get()
+
+
+def rounds(count: int) -> Iterator[int]:
+    """`range(count)` for a loop whose rounds cost the same. A dry run does one, and pays for all."""
+    if not is_dry_run():
+        yield from range(count)
+    elif count:
+        before = spent()
+        yield 0
+        spend((count - 1) * (spent() - before))

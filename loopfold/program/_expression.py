@@ -11,12 +11,24 @@ from dataclasses import dataclass
 from functools import lru_cache, partial, reduce
 from typing import Any
 
+import numpy as np
+
 from loopfold import _limits
 from loopfold._errors import LoopfoldError, counted, located, suggestion
 from loopfold.program._budget import budget
 from loopfold.program._operations import LIBM
+from loopfold.program._shapes import (
+    Matrix,
+    Value,
+    described,
+    entrywise,
+    indexed,
+    matrix_product,
+    of_rows,
+    shaped,
+    transposed,
+)
 from loopfold.program._signal import (
-    Operand,
     Signal,
     as_signal,
     clip,
@@ -64,8 +76,13 @@ _OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
     ast.Not: operator.invert,
 }
 
+_OPERATIONS_PER_ENTRY = 100
+
 _NAME = re.compile(r"(?<![\w.])(?!(?:and|or|not|if|else)\b)[A-Za-z_\x80-\U0010ffff][\w\x80-\U0010ffff]*")
-_Evaluator = Callable[[Mapping[str, Operand]], Signal]
+Variables = Mapping[str, Any]
+"""Signals, and the values of parameters."""
+
+_Evaluator = Callable[[Variables], Signal]
 
 
 @dataclass(frozen=True)
@@ -75,21 +92,31 @@ class Expression:
     """The variables that it reads."""
     _evaluate: _Evaluator
 
-    def __call__(self, variables: Mapping[str, Operand]) -> Signal:
+    def __call__(self, variables: Variables) -> Signal:
         with located(_quoted(self.text)):
             return self._evaluate(variables)
 
-    def number(self, parameters: Mapping[str, float]) -> float:
-        with budget("a number", _limits.EXPRESSION_CHARACTERS):
-            value, *others = (scalar.known for scalar in scalars(self(parameters)))
-        if others:
+    def value(self, parameters: Mapping[str, Value]) -> Value:
+        """What it comes to: a number, a vector or a matrix."""
+        sizes = (np.size(parameters.get(name, 0.0)) for name in self.names)
+        with budget("a number", _limits.EXPRESSION_CHARACTERS + _OPERATIONS_PER_ENTRY * sum(sizes)):
+            result = self(parameters)
+        numbers = np.array([scalar.known for scalar in scalars(result)], dtype=float)
+        if not np.isfinite(numbers).all():
+            what = "one finite number" if len(numbers) == 1 else "finite numbers"
+            raise LoopfoldError(f"{_quoted(self.text)} does not come to {what}. Check its values.")
+        if isinstance(result, Matrix):
+            return tuple(map(tuple, numbers.reshape(-1, result.columns).tolist()))
+        return tuple(numbers.tolist()) if numbers[1:].size else float(numbers[0])
+
+    def number(self, parameters: Mapping[str, Value]) -> float:
+        value = self.value(parameters)
+        if np.size(value) > 1:
             raise LoopfoldError(
-                f"{_quoted(self.text)} is a list, where one number is needed. If the key takes a list, "
-                'give each element an expression of its own, as in ["k", "2*k"].'
+                f"{_quoted(self.text)} is {described(shaped(value))}, where one number is needed. "
+                "Pick an element, as in k[0]."
             )
-        if value is None or not math.isfinite(value):
-            raise LoopfoldError(f"{_quoted(self.text)} does not come to one finite number. Check its values.")
-        return value
+        return float(np.ravel(value)[0])
 
 
 @lru_cache(maxsize=4096)
@@ -143,25 +170,33 @@ class _Parser:
         match node:
             case ast.BinOp(op=ast.BitXor()):
                 raise LoopfoldError("^ is not an operation here. Write a power as x**2.")
+            case ast.BinOp(left, ast.MatMult(), right):
+                return matrix_product, [left, right]
             case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
-                return _OPERATORS[type(op)], [left, right]
+                return partial(entrywise, _OPERATORS[type(op)]), [left, right]
             case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
-                return _OPERATORS[type(op)], [operand]
+                return partial(entrywise, _OPERATORS[type(op)]), [operand]
             case ast.BoolOp(op, operands):
                 return _OPERATORS[type(op)], operands
             case ast.Compare(left, ops, others) if all(type(op) in _OPERATORS for op in ops):
                 return partial(_chain, [_OPERATORS[type(op)] for op in ops]), [left, *others]
             case ast.IfExp(condition, then, otherwise):
-                return where, [condition, then, otherwise]
+                return partial(entrywise, where), [condition, then, otherwise]
+            case ast.List(rows) if rows and all(isinstance(row, ast.List) for row in rows):
+                return of_rows, rows
             case ast.List(elements) if elements:
                 return lambda *values: as_signal(values), elements
-            case ast.Subscript(vector, ast.Constant(value=int(index))):
-                return operator.itemgetter(index), [vector]
+            case ast.Attribute(matrix, "T"):
+                return transposed, [matrix]
+            case ast.Subscript(value, index):
+                return _subscript(
+                    value, index.elts if isinstance(index, ast.Tuple) and index.elts else [index]
+                )
             case ast.Call(ast.Name(id=alias), operands, keywords=[]) if operands and alias in self._names:
                 return _function(self._names[alias], len(operands)), operands
         raise LoopfoldError(
-            "only arithmetic is allowed: numbers, names, + - * / ** %, comparisons, x[0], and functions "
-            "such as sqrt(x)."
+            "only arithmetic is allowed: numbers, names, + - * / ** % @, comparisons, x[0], x[1:3], and "
+            "functions such as sqrt(x)."
         )
 
 
@@ -171,12 +206,34 @@ def _function(name: str, given: int) -> Callable[..., Signal]:
     function, needed = _FUNCTIONS[name]
     if needed not in (None, given):
         raise LoopfoldError(f"{name} takes {counted(needed or 0, 'argument')}, and is given {given}.")
-    return function
+    return function if name == "sum" or (needed is None and given == 1) else partial(entrywise, function)
 
 
-def _variable(name: str, variables: Mapping[str, Operand]) -> Signal:
+def _subscript(value: ast.expr, indices: list[ast.expr]) -> tuple[Callable[..., Signal], list[ast.expr]]:
+    parts = [
+        (each.lower, each.upper, each.step) if isinstance(each, ast.Slice) else (each,) for each in indices
+    ]
+
+    def pick(subject: Signal, *bounds: Signal) -> Signal:
+        numbers = map(_whole, bounds)
+        filled = [[bound and next(numbers) for bound in part] for part in parts]
+        return indexed(subject, [slice(*part) if part[1:] else part[0] or 0 for part in filled])
+
+    return pick, [value, *(bound for part in parts for bound in part if bound)]
+
+
+def _whole(index: Signal) -> int:
+    number = scalars(index)[0].known
+    if len(index) > 1 or number is None or not number.is_integer():
+        raise LoopfoldError(
+            "an index must be a whole number that is known before the run, such as 0 or n - 1."
+        )
+    return int(number)
+
+
+def _variable(name: str, variables: Variables) -> Signal:
     if name in variables:
-        return as_signal(variables[name])
+        return shaped(variables[name])
     if name == "pi":
         return as_signal(math.pi)
     advice = suggestion(name, variables) if variables else 'Define it under "parameters".'

@@ -12,7 +12,7 @@ import numpy as np
 from loopfold import _limits
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError
-from loopfold.program._budget import spend
+from loopfold.program._budget import is_dry_run, spend
 from loopfold.program._matrix import multiply
 from loopfold.program._operations import LIBM
 from loopfold.program._scalar import Scalar, apply, constant, total
@@ -124,6 +124,11 @@ def scalars(value: Operand) -> tuple[Scalar, ...]:
     return (constant(value),) if isinstance(value, float | int) else as_signal(value)._scalars
 
 
+def unknown(width: int) -> Signal:
+    """What stands for any signal in a dry run."""
+    return Signal((Scalar("wire"),) * width)
+
+
 def common_width(widths: Iterable[int]) -> int:
     wide = sorted(set(widths) - {1})
     if len(wide) > 1:
@@ -147,6 +152,8 @@ def widened(value: Operand, width: int) -> Signal:
 def elementwise(op: str, *operands: Operand) -> Signal:
     columns = [scalars(operand) for operand in operands]
     width = common_width(map(len, columns))
+    if width > 1 and is_dry_run() and any(column[0].known is None for column in columns):
+        return unknown(width)
     rows = zip(*[column * width if len(column) == 1 else column for column in columns], strict=True)
     return Signal([apply(op, *row) for row in rows])
 
@@ -166,7 +173,7 @@ def product(matrix: Operand, vector: Operand) -> Signal:
 
 def summed(value: Operand) -> Signal:
     spend(len(scalars(value)))
-    return Signal([total(scalars(value))])
+    return unknown(1) if is_dry_run() and scalars(value)[0].known is None else Signal([total(scalars(value))])
 
 
 def where(condition: Operand, then: Operand, otherwise: Operand) -> Signal:

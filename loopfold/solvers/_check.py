@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from loopfold._arrays import Array
 from loopfold._errors import counted
@@ -40,7 +41,7 @@ class Check:
         return "\n".join(lines)
 
 
-def check(diagram: Diagram, *, parameters: Mapping[str, float] | None = None) -> Check:
+def check(diagram: Diagram, *, parameters: Mapping[str, Any] | None = None) -> Check:
     """Do all that a run does before its first step, and say what was found."""
     flat = flatten(diagram, parameters)
     planned = schedule(flat)

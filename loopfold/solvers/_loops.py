@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-import networkx as nx
 import numpy as np
 
 from loopfold import _limits
@@ -14,8 +13,9 @@ from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError, RunError
 from loopfold.program._derivatives import constant_matrix, is_affine, jacobian
 from loopfold.program._matrix import multiply
-from loopfold.program._program import Element, Memory
+from loopfold.program._program import Memory
 from loopfold.program._scalar import Scalar, constant, in_order, is_wire, rebuilt
+from loopfold.solvers._feedthrough import Cycles
 from loopfold.solvers._newton import Search, find_fixed_point
 
 _SOLVED_WHOLE = 32
@@ -23,8 +23,6 @@ _SOLVED_WHOLE = 32
 
 _SINGULAR = 1e13
 """Beyond this condition number, the round-off in the gains alone could make the loop singular."""
-
-_NAMED_BLOCKS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +36,11 @@ class Loop:
     """None if the loop is linear."""
 
 
-def solve_loop(equations: Mapping[Scalar, Scalar], graph: nx.DiGraph[Element], memory: Memory) -> Loop:
-    """Solve wire = driver for all `equations` at once. `graph` has an edge to each reader of a wire."""
-    wires, name = list(equations), _spelled_out(graph)
+def solve_loop(equations: Mapping[Scalar, Scalar], cycles: Cycles, memory: Memory) -> Loop:
+    """Solve wire = driver for all `equations` at once."""
+    wires, name = list(equations), str(cycles)
     linear = is_affine(list(equations.values()), wires)
-    torn = set(graph) if linear and len(wires) <= _SOLVED_WHOLE else _tears(graph)
+    torn = {wire.data for wire in wires} if linear and len(wires) <= _SOLVED_WHOLE else cycles.tears()
     unknowns = [wire for wire in wires if wire.data in torn]
     limit = _limits.ORDER if linear else _limits.LOOP_UNKNOWNS
     if len(unknowns) > limit:
@@ -93,35 +91,3 @@ def _closed(gain: Array, name: str) -> Array:
         f"the algebraic loop {name} has no solution, because its gain is exactly 1.\n"
         "Change a gain, or put a Delay in the loop."
     )
-
-
-def _tears(graph: nx.DiGraph[Element]) -> set[Element]:
-    """A few nodes that between them lie on every cycle, chosen greedily."""
-    rest, tears = graph.copy(), set()
-    suspects = list(rest)
-    while rest:
-        if suspects:
-            node = suspects.pop()
-            if node not in rest or (rest.pred[node] and rest.succ[node]):
-                continue
-        else:
-            node = max(
-                rest, key=lambda each: (each in rest[each], len(rest.pred[each]) * len(rest.succ[each]))
-            )
-            tears.add(node)
-        suspects += nx.all_neighbors(rest, node)
-        rest.remove_node(node)
-    return tears
-
-
-def _spelled_out(graph: nx.DiGraph[Element]) -> str:
-    start = min(graph)
-    paths = nx.single_source_shortest_path(graph, start)
-    cycle = [node.block for node in paths[max(graph.pred[start], key=lambda node: len(paths[node]))]]
-    others = sorted({node.block for node in graph} - set(cycle))
-    if len(cycle) > _NAMED_BLOCKS:
-        cycle[_NAMED_BLOCKS - 2 : -1] = ["…"]
-    aside = (
-        f" (with {', '.join(others[:_NAMED_BLOCKS])}{', …' * bool(others[_NAMED_BLOCKS:])})" if others else ""
-    )
-    return " → ".join([*cycle, start.block]) + aside

@@ -4,11 +4,10 @@ Every block is traced once, reading wires that have no driver yet. What each out
 then gives the feedthrough graph, whose strongly connected components are the algebraic loops.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 
 from loopfold import _limits
@@ -19,13 +18,18 @@ from loopfold.blocks._data import DataBlock
 from loopfold.blocks._formulas import ODE
 from loopfold.blocks._sources import Playback
 from loopfold.blocks._state import Keeper
-from loopfold.blocks._tracing import trace
-from loopfold.graph._flat import Flat, Placed, Tap
-from loopfold.program._budget import budget
+from loopfold.blocks._tracing import Rehearsal, Traced, trace
+from loopfold.graph._flat import Continuous, Flat, Placed, Tap
+from loopfold.program._budget import budget, dry_run
 from loopfold.program._program import Element, Memory, Program
-from loopfold.program._scalar import Scalar, constant, in_order, is_wire, select
+from loopfold.program._scalar import Scalar, constant, select
 from loopfold.program._signal import Signal, scalars
+from loopfold.solvers._feedthrough import components
 from loopfold.solvers._loops import Loop, solve_loop
+from loopfold.solvers.continuous._sample import sample
+
+_WORTH_REHEARSING = 200_000
+"""The operations after which a diagram may turn out too large."""
 
 
 class Probe(NamedTuple):
@@ -80,12 +84,25 @@ def schedule(
     flat: Flat, *, seed: int | None = None, probes: Sequence[Probe] = (), rings: bool = True
 ) -> Schedule:
     """`seed` redraws every random block. Without `rings`, each sample in a delay is a state of its own."""
-    with located(flat.label), budget("a diagram", _limits.OPERATIONS):
-        scheduler = _Scheduler(flat, probes)
-        for placed in flat.blocks.values():
+    with located(flat.label), budget("a diagram", _limits.OPERATIONS) as account:
+        scheduler, blocks, rehearsed = _Scheduler(flat, probes), list(flat.blocks.values()), False
+        for position, placed in enumerate(blocks):
+            if account.spent > _WORTH_REHEARSING and not rehearsed:
+                _rehearse(flat, blocks[position:])
+                rehearsed = True
             with located(placed):
                 scheduler.trace(placed, seed, rings)
         return scheduler.finish()
+
+
+@dry_run()
+def _rehearse(flat: Flat, blocks: Iterable[Placed]) -> None:
+    """Refuse now, and not after the work, if these blocks will overrun the budget."""
+    rehearsal = Rehearsal()
+    for placed in (placed for placed in blocks if placed.ports and not isinstance(placed.block, Continuous)):
+        with located(placed):
+            widths = {port: flat.width(taps) for port, taps in placed.ports.items()}
+            rehearsal.output_width(placed.block, widths, placed.period)
 
 
 class _Scheduler:
@@ -100,29 +117,25 @@ class _Scheduler:
         self._fed = {path: Signal(self._input() for _ in range(width)) for path, width in flat.inputs.items()}
         self._probes = [(probe, self._input()) for probe in probes]
         self._computed: dict[Scalar, Scalar] = {}
-        self._held: dict[Scalar, tuple[Scalar, Scalar]] = {}
+        self._held: dict[Scalar, tuple[Keeper, Scalar]] = {}
         self._states: dict[str, range] = {}
         self._untraced: dict[str, str] = {}
 
     def trace(self, placed: Placed, seed: int | None, rings: bool) -> None:
         path, memory, wires = placed.path, self._memory, self._wires[placed.path]
-        inputs = {port: Signal(_tapped(self._wires, taps)) for port, taps in placed.ports.items()}
-        if path in self._fed:
-            inputs = {"in": self._fed[path]}
         first_slot = memory.size
-        keeper = Keeper(memory, path, is_due(placed), rings)
-        output, obstacle = trace(placed.block, inputs, Clock(path, placed.period, placed.every, seed), keeper)
+        (output, obstacle), keeper = trace_placed(
+            placed, self._wires, memory, seed, rings, self._fed.get(path)
+        )
         if len(output) != len(wires):
             raise LoopfoldError(
                 f"its output has width {len(output)}, but {len(wires)} was inferred. Check its inputs."
             )
         self._computed.update(zip(wires, scalars(output), strict=True))
-        if placed.every > 1:
+        if placed.holds:
             previous = memory.states(np.zeros(len(wires)))
             memory.store(path, previous, wires)
-            self._held.update(
-                (wire, (keeper.due, state)) for wire, state in zip(wires, previous, strict=True)
-            )
+            self._held.update((wire, (keeper, state)) for wire, state in zip(wires, previous, strict=True))
         self._states[path] = range(first_slot, memory.size)
         if obstacle is not None:
             self._untraced[path] = obstacle
@@ -130,14 +143,15 @@ class _Scheduler:
     def finish(self) -> Schedule:
         drivers = dict(self._computed)
         for ((path, position), cuts), signal in self._probes:
+            self._require_read(path)
             wire = self._wires[path][position]
             drivers[wire] = signal if cuts else drivers[wire] + signal
 
         order, loops = [], []
-        for component, cycles in _components(drivers):
+        for component, cycles in components({wire: self._hold(wire, each) for wire, each in drivers.items()}):
             if cycles is not None:
                 # A loop at one rate is solved as if it ran at every step; only its results are held.
-                mixed = len({self._flat.blocks[wire.data.block].every for wire in component}) > 1
+                mixed = not self._run_together(component)
                 equations = {
                     wire: self._hold(wire, drivers[wire]) if mixed else drivers[wire] for wire in component
                 }
@@ -156,43 +170,59 @@ class _Scheduler:
     def _hold(self, wire: Scalar, value: Scalar) -> Scalar:
         if wire not in self._held:
             return value
-        due, previous = self._held[wire]
-        return select(due, value, previous)
+        keeper, previous = self._held[wire]
+        held = select(keeper.due, value, previous)
+        return select(keeper.cleared, 0.0, held) if keeper.cleared else held
+
+    def _run_together(self, wires: Sequence[Scalar]) -> bool:
+        """Whether these all run in the same steps, whatever their own values are."""
+        blocks = [self._flat.blocks[path] for path in {wire.data.block for wire in wires}]
+        switches = (wire for gate in blocks[0].gates for wire in _tapped(self._wires, gate.signal))
+        return len({(placed.every, placed.gates) for placed in blocks}) == 1 and set(wires).isdisjoint(
+            switches
+        )
+
+    def _require_read(self, path: str) -> None:
+        for tap in self._flat.blocks[path].taps[:1]:
+            whole = self._flat.blocks[tap.path].block
+            if isinstance(whole, Continuous) and path not in {each.path for each in whole.offered}:
+                raise LoopfoldError(
+                    f'"{path}" lies inside the continuous subsystem "{tap.path}", where a signal can be '
+                    "neither added to nor cut. Use one of its Inputs or outputs."
+                )
 
     def _input(self) -> Scalar:
         self._inputs.append(Scalar("input", (), len(self._inputs)))
         return self._inputs[-1]
 
 
-def is_due(placed: Placed) -> Scalar:
-    """1 in the steps in which the block runs."""
-    return constant(1) if placed.every == 1 else Scalar("due", (), placed.every)
+def trace_placed(
+    placed: Placed,
+    wires: Mapping[str, Sequence[Scalar]],
+    memory: Memory,
+    seed: int | None = None,
+    rings: bool = True,
+    fed: Signal | None = None,
+) -> tuple[Traced, Keeper]:
+    """A block's output, with its states put into `memory`. `fed` is the signal of an outer Input."""
+    due, cleared = _every(placed.every), None
+    for gate in placed.gates:
+        (signal,) = _tapped(wires, gate.signal)
+        due &= signal > 0
+        if gate.resets:
+            closed = _every(gate.every) & (signal <= 0)
+            cleared = cleared | closed if cleared else closed
+    keeper = Keeper(memory, placed.path, due, rings, cleared)
+    if isinstance(placed.block, Continuous):
+        return Traced(sample(placed.block, wires, keeper, seed)), keeper
+    inputs = {port: Signal(_tapped(wires, taps)) for port, taps in placed.ports.items()}
+    clock = Clock(placed.path, placed.period, placed.every, seed)
+    return trace(placed.block, inputs if fed is None else {"in": fed}, clock, keeper), keeper
+
+
+def _every(steps: int) -> Scalar:
+    return constant(1) if steps == 1 else Scalar("due", (), steps)
 
 
 def _tapped(wires: Mapping[str, Sequence[Scalar]], taps: Iterable[Tap]) -> list[Scalar]:
     return [wire for path, i in taps for wire in (wires[path] if i is None else [wires[path][i]])]
-
-
-def _components(
-    drivers: Mapping[Scalar, Scalar],
-) -> Iterator[tuple[list[Scalar], "nx.DiGraph[Element] | None"]]:
-    """The wires in an order of execution: each alone, or as an algebraic loop together with its graph."""
-    # The graph is over numbers, because sets of them come in the same order on every run.
-    wires = list(drivers)
-    numbers = {wire: number for number, wire in enumerate(wires)}
-    reads: nx.DiGraph[int] = nx.DiGraph()
-    reads.add_nodes_from(numbers.values())
-    for wire, driver in drivers.items():
-        reads.add_edges_from(
-            (numbers[wire], numbers[each]) for each in in_order([driver], is_wire) if is_wire(each)
-        )
-    # Tarjan's method completes a component only after all those that it reads.
-    for component in nx.strongly_connected_components(reads):
-        members = sorted(component)
-        cycles: nx.DiGraph[Element] | None = None
-        if members[1:] or reads.has_edge(members[0], members[0]):
-            edges = (
-                (source, reader) for reader in members for source in reads[reader] if source in component
-            )
-            cycles = nx.DiGraph([(wires[source].data, wires[reader].data) for source, reader in edges])
-        yield [wires[number] for number in members], cycles

@@ -1,7 +1,7 @@
 """Running a diagram from time 0 to its duration."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -28,31 +28,34 @@ _OPERATIONS_IN_FIRST_PIECE = 200_000
 def simulate(
     diagram: Diagram,
     duration: float | None = None,
-    parameters: Mapping[str, float] | None = None,
+    parameters: Mapping[str, Any] | None = None,
     inputs: Mapping[str, Any] | None = None,
     backend: Backend = "auto",
     *,
     seed: int | None = None,
+    outputs: str | Sequence[str] | None = None,
 ) -> Result:
     """Run `diagram` for k = 0 … round(duration/dt), and return its outputs.
 
     `inputs` gives each `Input` block a constant, or an array with one value or row for each sample. `seed`
-    redraws every random block. Raises `RunError` if a signal stops being finite or a loop has no solution.
+    redraws every random block. `outputs` names the signals to record in place of the diagram's: any, even
+    inside a subsystem. Raises `RunError` if a signal stops being finite or a loop has no solution.
     """
-    return Run(flatten(diagram, parameters), duration, inputs, backend, seed)._whole()
+    return Run(flatten(diagram, parameters).recording(outputs), duration, inputs, backend, seed)._whole()
 
 
 def stream(
     diagram: Diagram,
     duration: float | None = None,
-    parameters: Mapping[str, float] | None = None,
+    parameters: Mapping[str, Any] | None = None,
     inputs: Mapping[str, Any] | None = None,
     backend: Backend = "auto",
     *,
     seed: int | None = None,
+    outputs: str | Sequence[str] | None = None,
 ) -> "Run":
     """`simulate` in constant memory: iterating gives the result once, in consecutive pieces."""
-    return Run(flatten(diagram, parameters), duration, inputs, backend, seed)
+    return Run(flatten(diagram, parameters).recording(outputs), duration, inputs, backend, seed)
 
 
 class Run:

@@ -11,6 +11,7 @@ import numpy as np
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError, located, warn
 from loopfold.graph._diagram import Diagram, flatten
+from loopfold.graph._read_only import ReadOnly
 from loopfold.solvers._feed import input_values, require_every_input
 from loopfold.solvers._machine import Backend, Machine
 from loopfold.solvers._saved_state import restore, saved_state
@@ -27,7 +28,7 @@ class Stepper:
     """
 
     def __init__(
-        self, diagram: Diagram, *, parameters: Mapping[str, float] | None = None, backend: Backend = "auto"
+        self, diagram: Diagram, *, parameters: Mapping[str, Any] | None = None, backend: Backend = "auto"
     ) -> None:
         planned = schedule(flatten(diagram, parameters))
         self._diagram = diagram
@@ -72,8 +73,9 @@ class Stepper:
         return self._machine.schedule.flat.dt
 
     @property
-    def parameters(self) -> dict[str, float]:
-        return dict(self._machine.schedule.flat.parameters)
+    def parameters(self) -> Mapping[str, Any]:
+        advice = "a Stepper's parameters are changed by its set_parameters(), as in set_parameters(kp=5)."
+        return ReadOnly(self._machine.schedule.flat.parameters, advice)
 
     def reset(self) -> None:
         """Go back to time 0 and the initial state. The parameters stay as they are."""
@@ -90,7 +92,7 @@ class Stepper:
         with located("the saved state does not fit this diagram"):
             restore(self._machine, saved)
 
-    def set_parameters(self, /, **parameters: float) -> None:
+    def set_parameters(self, /, **parameters: Any) -> None:
         """Change parameters between two samples, keeping the state."""
         overrides = {**self._overrides, **parameters}
         old, new = self._machine.schedule.flat, flatten(self._diagram, overrides)

@@ -40,7 +40,7 @@ class Cases:
             )
 
 
-def cases(parameters: Values | None, seeds: Seeds | None, declared: Mapping[str, float]) -> Cases:
+def cases(parameters: Values | None, seeds: Seeds | None, declared: Mapping[str, Any]) -> Cases:
     """Every combination, the last name changing fastest, and the seed faster still."""
     if seeds is None and (parameters is None or (isinstance(parameters, Sized) and not len(parameters))):
         raise LoopfoldError("there is nothing to sweep. Give values of a parameter, or a number of seeds.")
@@ -70,12 +70,17 @@ def _by_name(points: Any) -> dict[str, list[float]]:
     return {name: [point[name] for point in points] for name in (points[0] if points else ())}
 
 
-def _columns(given: Mapping[str, Any], declared: Mapping[str, float]) -> dict[str, Array]:
+def _columns(given: Mapping[str, Any], declared: Mapping[str, Any]) -> dict[str, Array]:
     columns = {}
     for name, values in given.items():
         if name not in declared:
             advice = suggestion(str(name), declared) if declared else 'Declare it under "parameters".'
             raise LoopfoldError(f'there is no parameter "{name}". {advice}')
+        if np.size(declared[name]) > 1:
+            raise LoopfoldError(
+                f'"{name}" has several elements, and a sweep varies numbers. Write it in terms of numbers, '
+                f'as in "{name}": ["k1", "k2"], and sweep those.'
+            )
         with located(f'a value of "{name}"'):
             columns[name] = np.array([finite_number(value) for value in _listed(values)])
         if not len(columns[name]):

@@ -1,7 +1,9 @@
 """Handing batches of work to the user's executor, or to a Dask cluster."""
 
-from collections.abc import Callable, Generator, Sequence
+import logging
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Executor, Future, as_completed
+from contextlib import contextmanager
 
 from loopfold._errors import LoopfoldError, RunError, warn
 from loopfold.sweeps._cores import Batch, Outcome
@@ -43,7 +45,28 @@ def on_cluster(
             f'no Dask scheduler answers at "{address}" ({error}). Give the address that it printed, '
             "as tcp://HOST:PORT."
         ) from None
-    with client:
-        if not client.nthreads():
-            warn(f'the scheduler at "{address}" has no workers yet, so the sweep waits for one.')
-        yield from on_executor(work, batches, client.get_executor(pure=False))
+    with _silenced("distributed"), client:
+        try:
+            if not client.nthreads():
+                warn(f'the scheduler at "{address}" has no workers yet, so the sweep waits for one.')
+            yield from on_executor(work, batches, client.get_executor(pure=False))
+        except Exception as error:
+            if client.status == "running" and not isinstance(error, OSError):
+                raise
+            raise RunError(
+                f'the Dask scheduler at "{address}" was lost during the sweep. Start it, and sweep again.'
+            ) from error
+
+
+@contextmanager
+def _silenced(package: str) -> Iterator[None]:
+    """Dask logs a traceback for each connection that it loses."""
+    loggers = [logging.getLogger(package), logging.getLogger(f"{package}.client")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)

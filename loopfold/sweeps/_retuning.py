@@ -8,17 +8,14 @@ import numpy as np
 
 from loopfold._errors import located
 from loopfold.blocks._block import BaseBlock
-from loopfold.blocks._clock import Clock
 from loopfold.blocks._formulas import Formula
 from loopfold.blocks._recording import Recording
-from loopfold.blocks._state import Keeper
-from loopfold.blocks._tracing import trace
 from loopfold.graph._flat import Flat, Placed
 from loopfold.program._program import Memory, Store
 from loopfold.program._scalar import Scalar, in_order, is_wire
-from loopfold.program._signal import Signal, scalars
+from loopfold.program._signal import scalars
 from loopfold.solvers._machine import Machine
-from loopfold.solvers._schedule import is_due, schedule
+from loopfold.solvers._schedule import schedule, trace_placed
 
 
 class _Equations(NamedTuple):
@@ -76,10 +73,8 @@ class Retunable:
             return False
         memory = Memory()
         memory.size = first = planned.states[path].start
-        inputs = {port: Signal(planned.tapped(taps)) for port, taps in placed.ports.items()}
         with located(flat.label), located(placed):
-            clock = Clock(path, placed.period, placed.every, seed)
-            output = trace(placed.block, inputs, clock, Keeper(memory, path, is_due(placed))).output
+            output = trace_placed(placed, planned.wires, memory, seed)[0].output
         old, new = self._equations[path], _split(scalars(output), memory.stores)
         if new.structure != old.structure:
             return False
@@ -89,8 +84,8 @@ class Retunable:
 
 
 def _own(stores: list[Store], flat: Flat, path: str) -> list[Store]:
-    """Without those by which the scheduler holds the output of a slow block."""
-    return stores[: -flat.widths[path]] if flat.blocks[path].every > 1 else stores
+    """Without those by which the scheduler holds the output of a block between its runs."""
+    return stores[: -flat.widths[path]] if flat.blocks[path].holds else stores
 
 
 def _operations(outputs: Sequence[Scalar], stores: Sequence[Store]) -> list[Scalar]:
@@ -133,7 +128,9 @@ def _comparable(key: Any) -> Any:
             return _comparable(vars(key))
         case dict():
             return _comparable(list(key.values()))
-        case list():
+        case Placed():
+            return _comparable(key.block)
+        case list() | tuple():
             return [_comparable(each) for each in key]
         case Formula(expression, parameters):
             return [parameters.get(name) for name in expression.names]

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Mapping
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 from loopfold import _limits
 from loopfold._errors import LoopfoldError, counted, located, warn
@@ -27,7 +28,7 @@ def draw(
     path: StrPath | None = None,
     *,
     depth: int | None = None,
-    parameters: Mapping[str, float] | None = None,
+    parameters: Mapping[str, Any] | None = None,
 ) -> str:
     """The block diagram as SVG text. With a `path`, it is also saved there as .svg, .png or .pdf.
 
@@ -67,9 +68,7 @@ def comparison(before: Diagram, after: Diagram, path: StrPath) -> bytes:
     return _encoded(*_on_paper(Group(tuple(marks)), before.name), path)
 
 
-def _sheet(
-    diagram: Diagram, depth: int | None = None, parameters: Mapping[str, float] | None = None
-) -> Group:
+def _sheet(diagram: Diagram, depth: int | None = None, parameters: Mapping[str, Any] | None = None) -> Group:
     if depth is not None and (not isinstance(depth, Integral) or depth < 0):
         raise LoopfoldError(f"depth must be a whole number from 0 up, and is {depth!r}.")
     level, flat = diagram._level, diagram._flat

@@ -47,6 +47,11 @@ def style(axes: Axes) -> Axes:
     return axes
 
 
+def legend_label(text: str) -> str:
+    """Matplotlib hides a label that starts with an underscore, and takes $…$ for a formula."""
+    return " " * text.startswith("_") + text.replace("$", r"\$")
+
+
 def figure_format(path: StrPath) -> str:
     """The format that the name asks for. Call it before long work, to refuse a wrong name early."""
     suffix = Path(path).suffix.lower().removeprefix(".")

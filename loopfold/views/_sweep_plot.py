@@ -13,7 +13,7 @@ from loopfold._errors import warn
 from loopfold._files import StrPath
 from loopfold.sweeps._job import OK
 from loopfold.sweeps._table import Sweep
-from loopfold.views._figures import COLOURS, MUTED, new_figure, render, save_figure, style
+from loopfold.views._figures import COLOURS, MUTED, legend_label, new_figure, render, save_figure, style
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -110,7 +110,7 @@ class _Points:
         for colour, others in zip(COLOURS, series, strict=False):
             chosen = (self.places[:, 1:] == others).all(axis=1)
             x, (low, middle, high) = self.places[chosen, 0], spread[:, chosen]
-            label = ", ".join(map("{} = {:.6g}".format, self._names[1:], others))
+            label = legend_label(", ".join(map("{} = {:.6g}".format, self._names[1:], others)))
             axes.plot(x, middle, ".-" if len(x) <= _MOST_MARKERS else "-", color=colour, label=label)
             if self._repeated:
                 band = "5% to 95% of the seeds" if colour == COLOURS[0] else ""

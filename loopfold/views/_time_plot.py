@@ -9,7 +9,7 @@ import numpy as np
 from loopfold._arrays import Array
 from loopfold._errors import warn
 from loopfold.solvers._result import Result
-from loopfold.views._figures import COLOURS, LARGEST_DRAWN, MUTED, new_figure, render, style
+from loopfold.views._figures import COLOURS, LARGEST_DRAWN, MUTED, legend_label, new_figure, render, style
 from loopfold.views._outline import Outline
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ def _curves(axes: Axes, t: Array, name: str, signal: Array, *, reference: bool =
             where="post",
             color=MUTED if reference and alone else COLOURS[i % len(COLOURS)],
             linewidth=1.0 if reference else 1.5,
-            label=name if alone else f"{name}[{i}]",
+            label=legend_label(name if alone else f"{name}[{i}]"),
         )
 
 

@@ -97,5 +97,5 @@ def test_an_ode_that_is_followed_well_gives_no_warning(rate):
     assert lf.check(diagram({"u": block("Step"), "y": ode})).warnings == ()
 
 
-def test_a_list_in_one_expression_is_refused_with_the_way_to_write_it():
-    assert "an expression of its own" in refusal({"y": block("Constant", value="[1, 2]*3")})
+def test_a_list_in_one_expression_is_a_vector():
+    assert run({"y": block("Constant", value="[1, 2]*3")}, 0)["y"].tolist() == [[3, 6]]

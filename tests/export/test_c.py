@@ -187,3 +187,39 @@ def test_the_sanitisers_that_these_tests_run_under_find_a_fault(tmp_path):
     call(compiler(), *sanitisers(), "bad.c", "-o", "bad", cwd=tmp_path)
     with pytest.raises(AssertionError, match="out of bounds"):
         call(tmp_path / "bad")
+
+
+def for_avr(built, folder, *options, precision="single", user=""):
+    """Compile for an Arduino Uno, as an IDE does: with the processor's header in front of every file."""
+    name = lf.export_c(built, folder, precision=precision).name
+    (folder / "main.c").write_text(f'#include "{name}.h"\nint main(void) {{ {user} return 0; }}\n')
+    flags = [*STRICT, "-mmcu=atmega328p", "-Os", "-include", "avr/io.h", *options]
+    call(compiler("avr-gcc"), *flags, f"{name}.c", "main.c", "-o", "firmware", "-lm", cwd=folder)
+
+
+def test_a_short_double_is_refused_where_the_code_relies_on_a_long_one(tmp_path):
+    for_avr(controller(), tmp_path)
+    with pytest.raises(AssertionError, match="--precision single"):
+        for_avr(controller(), tmp_path, precision="double")
+    for_avr(controller(), tmp_path, "-DLEVEL_ALLOW_SHORT_DOUBLE", precision="double")
+    with pytest.raises(AssertionError, match="Functions of time"):
+        for_avr(diagram({"y": block("Sine", frequency=50)}, dt=0.001), tmp_path)
+    for_avr(diagram({"y": block("Step", time=50)}), tmp_path)
+
+
+def test_names_that_a_processor_has_taken(tmp_path):
+    built = chain(["SP", "ADC", "PORTB", "SREG", "SP_", "PV", "cosf", "square", "log2"])
+    for_avr(
+        built,
+        tmp_path,
+        user="diagram_inputs in = {.SP_ = 1}; diagram_outputs out = {.PV = 0}; (void)in; (void)out;",
+    )
+    check_c(built, tmp_path, {"SP": white(50)})
+    (tmp_path / "host.c").write_text('#include "diagram.h"\nconst diagram_inputs in = {.SP = 1};\n')
+    call(compiler(), *STRICT, "-fsyntax-only", "host.c", cwd=tmp_path)
+
+
+def test_every_function_is_there_on_an_avr(tmp_path):
+    calls = [f"{name}({', '.join('u' * function.nin)})" for name, function in LIBM.items() if name != "fabs"]
+    built = diagram({"u": block("Input"), "y": block("Function", "u", expr=calls)})
+    for_avr(built, tmp_path)

@@ -186,3 +186,20 @@ def test_the_extra_is_asked_for(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "fmpy", None)
     with pytest.raises(lf.LoopfoldError, match=r"loopfold\[fmu\]"):
         lf.export_fmu(MODEL, tmp_path / "model.fmu")
+
+
+def test_the_build_description_follows_its_schema(path):
+    (configuration,) = pytest.importorskip("fmpy.model_description").read_build_description(path)
+    assert len(configuration.sourceFileSets[0].sourceFiles) == 2
+
+
+@pytest.mark.parametrize("system", ["linux", "darwin"])
+def test_a_binary_for_arm_is_filed_under_its_platform_tuple(system, tmp_path, monkeypatch):
+    compiler()
+    monkeypatch.setattr(fmpy, "architecture", "aarch64")
+    monkeypatch.setattr(fmpy, "platform_tuple", f"aarch64-{system}")
+    done = lf.export_fmu(MODEL, tmp_path / "model.fmu")
+    with zipfile.ZipFile(done.files[0]) as archive:
+        assert [name.split("/")[1] for name in archive.namelist() if "binaries" in name] == [
+            f"aarch64-{system}"
+        ]

@@ -52,7 +52,7 @@ def test_a_diagram_is_immutable_and_keeps_no_hold_on_its_arguments():
     before = copy.deepcopy(keys)
     built = lf.Diagram.from_dict(keys)
     assert keys == before
-    keys["blocks"]["r"]["value"][1] = built.to_dict()["blocks"]["r"]["value"][1] = built.parameters["k"] = 9
+    keys["blocks"]["r"]["value"][1] = built.to_dict()["blocks"]["r"]["value"][1] = 9
     built.graph.nodes["r"]["block"].value[1] = 9
     with pytest.raises(AttributeError):
         built.dt = 2

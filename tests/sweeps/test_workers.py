@@ -1,5 +1,6 @@
 """Wherever a sweep runs, it gives the same bits."""
 
+import logging
 import multiprocessing
 import os
 import pickle
@@ -10,6 +11,7 @@ import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
+from unittest.mock import MagicMock
 
 import pytest
 
@@ -164,3 +166,17 @@ def test_a_script_needs_no_guard_and_its_own_blocks_reach_the_workers(tmp_path):
     done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True)
     assert (done.stdout, done.stderr) == ("started\n[ 4.  9. 16.]\n", "")
     assert (tmp_path / "taken").exists()
+
+
+@pytest.mark.parametrize("call", ["nthreads", "get_executor"])
+def test_a_scheduler_that_is_lost(noisy, call, monkeypatch, caplog):
+    def lose(**options):
+        client.status = "connecting"
+        logging.getLogger("distributed.client").exception("Dask's own traceback")
+        raise RuntimeError
+
+    client = MagicMock(**{f"{call}.side_effect": lose, "__exit__.return_value": False})
+    monkeypatch.setattr(pytest.importorskip("distributed"), "Client", lambda *_, **__: client)
+    with pytest.raises(lf.RunError, match="was lost during the sweep"):
+        lf.sweep(noisy, GRID, scheduler="tcp://127.0.0.1:1")
+    assert not caplog.records

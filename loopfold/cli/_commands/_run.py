@@ -11,6 +11,7 @@ import loopfold as lf
 from loopfold._files import protect, replacing_csv
 from loopfold.cli._options import DiagramFile, Duration, Plot, Settings, parameters
 from loopfold.cli._progress import progress
+from loopfold.cli._signals import signals
 
 
 class _Backend(StrEnum):
@@ -30,6 +31,9 @@ def run(
     duration: Duration = None,
     backend: Annotated[_Backend, typer.Option(help="What runs the step program.")] = _Backend.auto,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Redraw every random block.")] = None,
+    outputs: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Record these signals, instead of the diagram's.")
+    ] = None,
 ) -> None:
     """Simulate a diagram, and print a summary of its outputs."""
     from loopfold.views._figures import figure_format, save_figure
@@ -39,7 +43,9 @@ def run(
     protect(diagram._sources, output, plot)
     if plot:
         figure_format(plot)
-    pieces = lf.stream(diagram, duration, parameters(settings), backend=backend.value, seed=seed)
+    pieces = lf.stream(
+        diagram, duration, parameters(settings), backend=backend.value, seed=seed, outputs=signals(outputs)
+    )
     outline = Outline(pieces.samples, keep_shape=bool(plot))
     with ExitStack() as stack, progress(path.name) as report:
         table: BinaryIO | None = sys.stdout.buffer if output == "-" else None

@@ -5,7 +5,7 @@ from typing import Any
 
 from loopfold.blocks._formulas import Formula
 from loopfold.blocks._recording import Recording
-from loopfold.graph._flat import Placed
+from loopfold.graph._flat import Continuous, Placed
 from loopfold.solvers._schedule import Schedule
 
 _MOST_ITEMS = 8
@@ -23,6 +23,9 @@ def captions(planned: Schedule) -> dict[str, str]:
 
 def _caption(placed: Placed) -> str:
     block = placed.block
+    if isinstance(block, Continuous):
+        names = ", ".join(member.path for member, _ in block.members)
+        return f"{placed.path}: the continuous subsystem of {names}. {block.description}".rstrip()
     given = block.model_fields_set - {"in_", "every", "description"}
     arguments = [f"{key} = {_brief(value)}" for key, value in block if key in given and value is not None]
     if placed.ports:
@@ -32,6 +35,7 @@ def _caption(placed: Placed) -> str:
         ]
         arguments.insert(0, _brief(source) if isinstance(source, str) else _brief(source)[1:-1])
     rate = f", every {placed.every} samples" * (placed.every > 1)
+    rate += "".join(f", while {gate.subsystem} is enabled" for gate in placed.gates)
     return f"{placed.path}: {block.type}({', '.join(arguments)}){rate}. {block.description}".rstrip()
 
 

@@ -21,7 +21,7 @@ def export_c(
     folder: StrPath,
     *,
     name: str | None = None,
-    parameters: Mapping[str, float] | None = None,
+    parameters: Mapping[str, Any] | None = None,
     precision: Literal["double", "single"] = "double",
     inputs: Mapping[str, Any] | None = None,
 ) -> Export:

@@ -31,11 +31,13 @@ _RESERVED_FAMILIES = re.compile(
     | M_(E|LOG2E|LOG10E|LN2|LN10|PI|PI_2|PI_4|1_PI|2_PI|2_SQRTPI|SQRT2|SQRT1_2)(f\d*x?|l)?
     | (U?(INT\w*|L?LONG|SHRT)|[SUW]?CHAR|BOOL|PTRDIFF|SIZE|WINT)_(MAX|MIN|WIDTH|BIT)
     | L_(tmpnam|ctermid|cuserid) | (u?int\w*|char\d+|size|ptrdiff|wchar|float|double)_t
+    | (a?(cos|sin|tan)h?|atan2|cbrt|ceil|copysign|exp|fabs|fdim|floor|fma|fmax|fmin|fmod|frexp|hypot|isfinite
+       |isinf|isnan|ldexp|log|log10|lrint|l?round|pow|signbit|sqrt|square|trunc)f
     | (fmi2[A-Z]|FMI2_)\w*[A-Za-z0-9])
     """,
     re.VERBOSE,
 )
-"""Macros and types of the standard headers, of C and of FMI, that are known by their pattern."""
+"""Macros and types of the standard headers, of C, avr-libc and FMI, that are known by their pattern."""
 
 _SYSTEM_NAMES = re.compile(
     r"""
@@ -54,7 +56,8 @@ class Namespace:
     """Hands out identifiers, each only once."""
 
     def __init__(self, taken: Iterable[str] = ()) -> None:
-        self._taken = set(taken)
+        self._foreign = frozenset(taken)
+        self._taken = set(self._foreign)
         self._numbers: dict[str, int] = {}
 
     def claim(self, name: str) -> str:
@@ -77,10 +80,19 @@ class Namespace:
         self._numbers[stem] = self._numbers.get(stem, 0) + 1
         return self.claim(f"{stem}{self._numbers[stem]}")
 
+    def macro_like(self) -> list[str]:
+        """The identifiers handed out that some header may define as macros."""
+        return sorted(filter(may_be_a_macro, self._taken - self._foreign))
+
     def _is_free(self, identifier: str) -> bool:
         return not (
             identifier in self._taken or identifier in _RESERVED or _RESERVED_FAMILIES.fullmatch(identifier)
         )
+
+
+def may_be_a_macro(identifier: str) -> bool:
+    """A processor's headers name each register and bit by a macro in capitals, such as SP, ADC or PORTB."""
+    return len(identifier) > 1 and identifier.isupper() and not identifier.endswith("_")
 
 
 def prefix_for(name: str) -> str:

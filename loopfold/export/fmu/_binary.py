@@ -35,7 +35,11 @@ class Toolkit(NamedTuple):
                 "an FMU needs the headers of the FMI standard, which come with FMPy. "
                 'Install it with: pip install "loopfold[fmu]"'
             ) from None
-        return cls(Path(fmpy.__file__).parent / "c-code", fmpy.platform, fmpy.sharedLibraryExtension)
+        except Exception as error:  # it refuses a processor that it does not know
+            raise LoopfoldError(f"an FMU needs FMPy, which fails here: {error}. Export C instead.") from None
+        # FMI 2.0.5, section 2.3, keeps names such as linux64 for x86, and gives others FMI 3.0's tuples.
+        platform = fmpy.platform if fmpy.architecture.startswith("x86") else fmpy.platform_tuple
+        return cls(Path(fmpy.__file__).parent / "c-code", platform, fmpy.sharedLibraryExtension)
 
 
 def compiled(sources: Mapping[str, str], name: str, toolkit: Toolkit) -> bytes | None:

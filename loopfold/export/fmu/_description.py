@@ -58,7 +58,8 @@ def model_description(model: Model, scalars: Sequence[Variable], guid: str, unit
 
 
 def build_description(model: Model, units: Iterable[str]) -> bytes:
-    root = Element("fmiBuildDescription", fmiVersion="2.0")
+    """FMI 2.0 takes this file, with its schema and so its version, from FMI 3.0."""
+    root = Element("fmiBuildDescription", fmiVersion="3.0")
     configuration = SubElement(root, "BuildConfiguration", modelIdentifier=model.prefix)
     sources = SubElement(configuration, "SourceFileSet", language="C99")
     sources.extend(Element("SourceFile", name=unit) for unit in units)

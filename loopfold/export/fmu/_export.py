@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
 from string import Template
+from typing import Any
 
 from loopfold._errors import LoopfoldError
 from loopfold._files import StrPath, protect, write_files
@@ -23,7 +24,7 @@ def export_fmu(
     path: StrPath,
     *,
     name: str | None = None,
-    parameters: Mapping[str, float] | None = None,
+    parameters: Mapping[str, Any] | None = None,
 ) -> Export:
     """Write an FMI 2.0 co-simulation FMU, with its sources, and a binary if a C compiler is found.
 

@@ -1,0 +1,1 @@
+"""Continuous subsystems: their blocks as one differential equation, and the two ways to sample it."""
