@@ -1,5 +1,6 @@
 """Data-driven predictive control."""
 
+from collections.abc import Mapping
 from typing import Annotated, Literal
 
 import numpy as np
@@ -8,7 +9,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from loopfold import _limits
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError, counted
-from loopfold.blocks._block import Equations, Numbers
+from loopfold.blocks._block import Equations, Numbers, wired
 from loopfold.blocks._data import DataBlock
 from loopfold.blocks._nonlinear import PositiveNumbers
 from loopfold.blocks._planning import Limited, Limits, RecedingHorizon, Unlimited
@@ -37,7 +38,8 @@ class DataPredictive(DataBlock):
     With N the `horizon` and L the delay, it chooses u(k) … u(k+N−1) to minimise Σ output_weight·(path(i) −
     ŷ(k+L−1+i))² + Σ move_weight·(u(k+i−1) − u(k+i−2))² over i = 1 … N, and gives u(k). The path is r, or with
     `tau` r + (ŷ(k+L−1) − r)·(1 − dt/tau)^i. `lower`, `upper` and `rate` (per second) always hold.
-    `output_lower` and `output_upper` are soft. In a list of limits, null is no limit. It starts from rest.
+    `output_lower` and `output_upper` are soft. In a list of limits, null is no limit. It starts from rest,
+    at 0 or at the operating point that the further ports `u0` and `y0` give.
     [Predictive control](predictive.md) explains the other keys.
     """
 
@@ -66,6 +68,11 @@ class DataPredictive(DataBlock):
         raise LoopfoldError(
             "a DataPredictive has two ports, and may have limits. Use `linearize` on a diagram."
         )
+
+    def _wiring(self) -> Mapping[str, list[str]]:
+        if not isinstance(self.in_, dict):
+            return super()._wiring()
+        return wired(self.in_, (*self.ports, *(port for port in ("u0", "y0") if port in self.in_)))
 
     def _equations(self, period: float, input_width: int) -> Equations:
         self.data.require_period(period)
@@ -96,7 +103,7 @@ class DataPredictive(DataBlock):
             return RecedingHorizon(predictor, late, Unlimited(tracking.law(first)))
         weight = tracking.output_weight
         penalty = self._each("limit_weight", "output") * np.where(weight > 0, weight, weight.max())
-        planner = Limited(tracking.plan(self.horizon), limits, penalty, self.iterations)
+        planner = Limited(tracking.plan(self.horizon), limits, penalty, self.iterations, self._wiring())
         return RecedingHorizon(predictor, late, planner)
 
     def _each(self, key: str, side: Literal["input", "output"], missing: float = np.nan) -> Array:

@@ -348,3 +348,33 @@ def test_the_solver_survives_any_saved_working_set():
         assert restored.step(r=0.5, d=0, n=0)["u"] == pytest.approx(
             fresh.step(r=0.5, d=0, n=0)["u"], abs=1e-9
         )
+
+
+def at_operating_point(plant, u0, **keys):
+    """The loop with its plant at rest where u is 40 and y is 350, and the signal `u0` on that port."""
+    document = loop(plant, **keys).to_dict()
+    blocks = document["blocks"]
+    blocks["u"]["in"] |= {"u0": "u0", "y0": "y0"}
+    blocks |= {"u0": u0, "y0": block("FirstValue", "y"), "rest": block("Constant", value=40)}
+    blocks["v"] = block("Sum", ["u", "d", "-rest"])
+    return lf.Diagram.from_dict(document)
+
+
+@pytest.mark.parametrize("limited", [False, True])
+def test_at_an_operating_point_it_is_the_same_controller(limited):
+    keys = {**(EVERY_LIMIT if limited else {"horizon": 15, "move_weight": 1}), "disturbance": "input"}
+    shifts = {"lower": 40, "upper": 40, "output_upper": 350}
+    moved = {key: value + shifts[key] if key in shifts else value for key, value in keys.items()}
+    r = np.repeat([0, 1, -1, 0.3], 40)
+    u, y = closed(at_operating_point(LAGS, block("Constant", value=40), **moved), 160, r=r + 350, n=350.0)
+    assert_allclose([u - 40, y - 350], closed(loop(LAGS, **keys), 160, r=r), atol=1e-9)
+
+
+def test_the_limits_hold_for_the_sum_with_a_feedforward(tmp_path):
+    keys = {"horizon": 15, "move_weight": 1, "lower": 39, "upper": 40.7, "rate": 1}
+    built = at_operating_point(LAGS, block("Step", time=1, initial=40, value=41), **keys)
+    inputs = {"d": -0.5 * (np.arange(400) >= 10), "n": np.full(400, 350.0), "r": np.full(400, 350.0)}
+    u, y = closed(built, 400, **inputs)
+    assert_allclose(u[9:13, 0], [40, 40.1, 40.2, 40.3])
+    assert (u.max(), y[-1]) == (40.7, pytest.approx(350, abs=1e-6))
+    routes.check_c(built, tmp_path, inputs)
