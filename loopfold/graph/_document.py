@@ -41,7 +41,7 @@ class Document:
         if folder.resolve() != self.folder:
             for holder in _holders_of_paths(keys):
                 if not Path(holder["file"]).is_absolute():
-                    holder["file"] = _relative(self.folder / holder["file"], folder)
+                    holder["file"] = relative(self.folder / holder["file"], folder)
         return keys
 
 
@@ -118,12 +118,12 @@ def read_header(keys: Any, *, inline: bool) -> Header:
         raise LoopfoldError(f'"format" is missing. Add "format": {FORMAT}.')
     if not header.blocks:
         raise LoopfoldError('"blocks" is empty. Add a block.')
-    _require_names("block", header.blocks)
-    _require_names("parameter", header.parameters)
+    require_names("block", header.blocks)
+    require_names("parameter", header.parameters)
     return header
 
 
-def _require_names(kind: str, names: Iterable[str]) -> None:
+def require_names(kind: str, names: Iterable[str]) -> None:
     for name in names:
         if name == "t":
             raise LoopfoldError(f'a {kind} cannot be called "t", which is reserved for time. Rename it.')
@@ -147,7 +147,7 @@ def _holders_of_paths(keys: dict[str, Any]) -> Iterator[dict[str, Any]]:
             yield from [entry] if entry.get("file") else _holders_of_paths(entry["diagram"])
 
 
-def _relative(path: Path, folder: Path) -> str:
+def relative(path: Path, folder: Path) -> str:
     target = path.parent.resolve() / path.name
     with suppress(ValueError):  # Windows has no relative path between drives
         target = Path(os.path.relpath(target, folder.resolve()))

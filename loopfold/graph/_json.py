@@ -8,26 +8,30 @@ from loopfold import _limits
 from loopfold._errors import LoopfoldError, located
 from loopfold._files import read_bytes
 
-_LINE = 110
+LINE = 110
 
 
 def read_json(path: Path) -> Any:
     raw = read_bytes(path, _limits.DIAGRAM_BYTES)
     with located(path):
-        try:
-            return json.loads(raw.decode(json.detect_encoding(raw)), object_pairs_hook=_without_duplicates)
-        except json.JSONDecodeError as error:
-            raise LoopfoldError(
-                f"line {error.lineno}, column {error.colno}: this is not valid JSON ({error.msg}). "
-                "Look for a missing or extra comma, quote or bracket."
-            ) from None
-        except UnicodeDecodeError as error:
-            line = raw.count(b"\n", 0, error.start) + 1
-            raise LoopfoldError(f"line {line}: this is not UTF-8 or UTF-16 text. Save it as UTF-8.") from None
-        except RecursionError:
-            raise LoopfoldError(f"it nests more than {_limits.NESTING} levels deep. Flatten it.") from None
-        except ValueError:
-            raise LoopfoldError("it holds a number with thousands of digits. Shorten it.") from None
+        return parse_json(raw)
+
+
+def parse_json(raw: bytes) -> Any:
+    try:
+        return json.loads(raw.decode(json.detect_encoding(raw)), object_pairs_hook=_without_duplicates)
+    except json.JSONDecodeError as error:
+        raise LoopfoldError(
+            f"line {error.lineno}, column {error.colno}: this is not valid JSON ({error.msg}). "
+            "Look for a missing or extra comma, quote or bracket."
+        ) from None
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise LoopfoldError(f"line {line}: this is not UTF-8 or UTF-16 text. Save it as UTF-8.") from None
+    except RecursionError:
+        raise LoopfoldError(f"it nests more than {_limits.NESTING} levels deep. Flatten it.") from None
+    except ValueError:
+        raise LoopfoldError("it holds a number with thousands of digits. Shorten it.") from None
 
 
 def _without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -41,10 +45,10 @@ def _without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def to_json(keys: dict[str, Any]) -> str:
     """One block to a line where it fits, and rows of numbers filled like text."""
-    return _layout(keys, "", _LINE) + "\n"
+    return laid_out(keys, "", LINE) + "\n"
 
 
-def _layout(value: Any, indent: str, room: int) -> str:
+def laid_out(value: Any, indent: str, room: int) -> str:
     text = json.dumps(value, ensure_ascii=False)
     is_diagram = isinstance(value, dict) and isinstance(value.get("blocks"), dict)
     if not isinstance(value, dict | list) or (len(text) <= room and not is_diagram):
@@ -54,11 +58,11 @@ def _layout(value: Any, indent: str, room: int) -> str:
         heads = {key: f"{json.dumps(key, ensure_ascii=False)}: " for key in value}
         lines = [
             head
-            + _layout(value[key], inner, 0 if is_diagram and key == "blocks" else _LINE - len(inner + head))
+            + laid_out(value[key], inner, 0 if is_diagram and key == "blocks" else LINE - len(inner + head))
             for key, head in heads.items()
         ]
     else:
-        lines = _filled([_layout(each, inner, _LINE - len(inner)) for each in value], _LINE - len(inner))
+        lines = _filled([laid_out(each, inner, LINE - len(inner)) for each in value], LINE - len(inner))
     return f"{text[0]}\n{inner}" + f",\n{inner}".join(lines) + f"\n{indent}{text[-1]}"
 
 

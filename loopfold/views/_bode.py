@@ -49,12 +49,12 @@ def draw_bode(magnitude: Axes, phase: Axes, frequencies: Array, gains: Complex, 
     known = np.isfinite(gains)
     degrees = np.full(len(gains), np.nan)
     if known.sum() > 1:
-        degrees[known] = _unwrapped(frequencies[known], gains[known])
+        degrees[known] = unwrapped(frequencies[known], gains[known])
     magnitude.semilogx(frequencies, 20 * np.log10(np.abs(gains)), label=label)
     phase.semilogx(frequencies, degrees)
 
 
-def _unwrapped(frequencies: Array, gains: Complex) -> Array:
+def unwrapped(frequencies: Array, gains: Complex) -> Array:
     """The phase in degrees, on the turn on which a textbook would draw it."""
     sizes, turns = np.abs(gains), np.degrees(np.angle(gains[1:] / gains[:-1]))
     turns[(turns > 150) & (sizes[1:] > np.median(sizes))] -= 360  # an undamped pole lags
