@@ -64,7 +64,10 @@ def trial(seed: int) -> tuple[Score, Score] | None:
     except lf.LoopfoldError as error:
         print(f"plant {seed} is refused: {error}", file=sys.stderr)
         return None
-    ours, pi = score(Loop.of(result.controller, plant)), score(Loop(simc(identify(log).system), plant))
+    ours, pi = (
+        score(Loop.of(result.controller, plant)),
+        score(Loop.on_the_error(simc(identify(log).system), plant)),
+    )
     figures = ", ".join(f"{a:.3g} / {b:.3g}" for a, b in zip(ours[1:], pi[1:], strict=True))
     print(f"plant {seed}: tau {result.tau:g}; IAE, IAE and peak against PI: {figures}", file=sys.stderr)
     return ours, pi

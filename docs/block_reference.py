@@ -27,7 +27,7 @@ GROUPS = {
     "Arithmetic": ["_arithmetic"],
     "Linear dynamics": ["_dynamics", "_models", "_plant"],
     "Data": ["_data", "_predictive"],
-    "Control and nonlinearities": ["_pid", "_nonlinear"],
+    "Control and nonlinearities": ["_pid", "_first_value", "_nonlinear"],
     "Expressions and subsystems": ["_formulas", "_subsystem"],
 }
 

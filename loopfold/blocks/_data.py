@@ -1,20 +1,25 @@
 """Blocks that are recordings."""
 
-from typing import Annotated, Literal
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, NonNegativeFloat
 
 from loopfold import _limits
-from loopfold._errors import LoopfoldError, located
-from loopfold.blocks._linear import LinearBlock
+from loopfold._errors import LoopfoldError, counted, located
+from loopfold.blocks._block import Block, Equations
+from loopfold.blocks._clock import Clock
+from loopfold.blocks._linear import LinearBlock, Realization
+from loopfold.blocks._nonlinear import PositiveNumbers
 from loopfold.blocks._recording import Recording
 from loopfold.identification._behavior import Behavior
 from loopfold.lti._system import LinearSystem
+from loopfold.program._signal import Signal, as_signal
 
 _Samples = Annotated[int, Field(ge=0, le=_limits.ORDER)] | None
 
 
-class DataBlock(LinearBlock, abstract=True):
+class DataBlock(Block, abstract=True):
     data: Recording
     past: _Samples = None
     order: _Samples = None
@@ -47,12 +52,14 @@ class DataBlock(LinearBlock, abstract=True):
         return first.u.shape[1], first.y.shape[1]
 
 
-class DataForward(DataBlock):
+class DataForward(DataBlock, LinearBlock):
     """Predicts the output of the system recorded in `data`: the paper's forward predictor.
 
     It is linear: it acts on deviations from the operating point, and starts from rest. `past` (T_p),
     `order` (n, dead time included) and `delay` (L) are in samples, and are found from the data when left
     out. `method` "hankel" is the paper's pseudo-inverse; "subspace" also stands high orders and noise.
+
+        DataForward("u", data="log")
     """
 
     def output_width(self, input_width: int) -> int:
@@ -63,11 +70,13 @@ class DataForward(DataBlock):
         return self._behavior().system
 
 
-class DataInverse(DataBlock):
+class DataInverse(DataBlock, LinearBlock):
     """From the recorded system's output up to sample k, gives its input at k − L: the inverse predictor.
 
     Its other keys are those of `DataForward`. The "exact" `inverse` is refused if it is unstable. The
     "approximate" one mirrors zeros outside the unit circle, drops ringing ones and keeps the DC gain.
+
+        DataInverse("filtered", data="log", inverse="approximate")
     """
 
     inverse: Literal["exact", "approximate"] = "exact"
@@ -80,3 +89,80 @@ class DataInverse(DataBlock):
         behavior = self._behavior()
         with located(self.data):
             return behavior.inverse(approximate=self.inverse == "approximate")
+
+
+class DataObserver(DataBlock, LinearBlock):
+    """Controls the system recorded in `data`, by a forward predictor that the measurement corrects.
+
+    Unlike `DataForward` and `DataInverse`, it stands integrating and unstable plants, and rejects a load
+    faster than the plant's slowest lag. It gives the input that is wanted. The port "y" is the measurement,
+    and "u" the input that the plant got: with the limits in it, nothing winds up. The output follows "r" as
+    under the approximate `DataInverse`, so put a `Filter` before that port. All three are deviations.
+
+    The predictor has a constant load on each input as one more state, and a Kalman gain for three standard
+    deviations: `load_noise`, the load's change in a sample; `input_noise`, a white noise beside the load; and
+    `sensor_noise`. The feedback minimises Σ `output_weight`·y² + `input_weight`·u², and takes off the load.
+    More `load_noise` and less `input_weight` make it faster. Its other keys are those of `DataForward`.
+
+        DataObserver({"r": "filtered", "y": "y", "u": "u"}, data="log", input_weight=0.1, load_noise=0.05)
+    """
+
+    ports = ("r", "y", "u")
+
+    input_weight: PositiveNumbers
+    output_weight: PositiveNumbers = 1.0
+    load_noise: PositiveNumbers
+    input_noise: NonNegativeFloat | Annotated[list[NonNegativeFloat], Field(min_length=1)] = 0.0
+    sensor_noise: PositiveNumbers = 1.0
+
+    def output_width(self, input_width: int) -> int:
+        return self._channels()[0]
+
+    def system(self, period: float) -> LinearSystem:
+        from loopfold.lti._compensator import Compensator
+        from loopfold.lti._observer import kalman_gain
+
+        self.data.require_period(period)
+        self._require_square()
+        compensator = Compensator(self._behavior().system)
+        with located(self.data):
+            K = compensator.state_feedback(self.input_weight, self.output_weight)
+            M = kalman_gain(compensator.loaded, self.load_noise, self.input_noise, self.sensor_noise)
+            return compensator.system(K, M)
+
+    def _equations(self, period: float, input_width: int) -> Equations:
+        return _Stacked(Realization(self.system(period)), self.ports)
+
+    def _require_square(self) -> None:
+        inputs, outputs = self._channels()
+        if inputs != outputs:
+            raise LoopfoldError(
+                f"{self.data} has {counted(inputs, 'input')} and {counted(outputs, 'output')}, and only a "
+                "square plant can hold every output at its set point. Choose as many inputs as outputs."
+            )
+        for key in ("input_weight", "output_weight", "load_noise", "input_noise", "sensor_noise"):
+            if isinstance(values := getattr(self, key), list) and len(values) not in (1, inputs):
+                raise LoopfoldError(
+                    f'"{key}" has {len(values)} numbers, and {self.data} has {counted(inputs, "input")}. '
+                    "Give one number, or one for each."
+                )
+
+
+@dataclass(frozen=True)
+class _Stacked:
+    """A system whose inputs are several ports, each as wide as its output."""
+
+    realization: Realization
+    ports: tuple[str, ...]
+
+    def start(self) -> Any:
+        return self.realization.start()
+
+    def step(self, state: Any, u: dict[str, Signal], clock: Clock, /) -> tuple[Signal, Any]:
+        for port, signal in u.items():
+            if len(signal) != (width := self.realization.system.outputs):
+                raise LoopfoldError(
+                    f'its port "{port}" is fed a signal of width {len(signal)}, and its data has '
+                    f"{counted(width, 'output')}. Give each port a signal of that width."
+                )
+        return self.realization.step(state, as_signal([u[port] for port in self.ports]), clock)

@@ -9,6 +9,8 @@ class FirstValue(Block):
     """y(k) = u(0). Less this, a measurement is a deviation from wherever the plant stood at the start.
 
     To `linearize` and `analyze` it is a constant.
+
+        FirstValue("y")
     """
 
     def output_width(self, input_width: int) -> int:

@@ -1,7 +1,7 @@
 """The PID controller."""
 
 from collections.abc import Collection, Mapping
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
@@ -13,7 +13,6 @@ from loopfold.blocks._first_value import latched
 from loopfold.blocks._nonlinear import require_ordered
 from loopfold.program._signal import Signal, as_signal, clip, maximum, where
 
-_PORTS = ("e", "r", "y", "feedforward", "auto", "manual", "track", "kp", "ki", "kd")
 _GAINS = ("kp", "ki", "kd")
 
 _State = tuple[Signal, Signal, Signal | None, Signal | None]
@@ -36,7 +35,20 @@ class PID(Block):
     "back-calculation", it is drawn to agree with u, with the time constant `tt`; left out, that is √(Ti·Td),
     or Ti without a derivative. It is always drawn so towards "track". In manual it agrees at once, unless
     `tt` is given, so the return to automatic has no bump.
+
+        PID({"r": "r", "y": "y"}, kp=2, ki=1, kd=0.5, b=0.6, c=0, lower=0, upper=10, at_rest=True)
     """
+
+    optional_ports: ClassVar[tuple[str, ...]] = (
+        "e",
+        "r",
+        "y",
+        "feedforward",
+        "auto",
+        "manual",
+        "track",
+        *_GAINS,
+    )
 
     kp: float = 0.0
     ki: float = 0.0
@@ -113,12 +125,12 @@ class PID(Block):
             )
         if self.tt and self.anti_windup != "back-calculation" and not given.keys() & {"auto", "track"}:
             raise LoopfoldError('"tt" has no effect here. Set "anti_windup" to "back-calculation".')
-        return {port: as_list(given[port]) for port in ("in", *_PORTS) if port in given}
+        return {port: as_list(given[port]) for port in ("in", *self.optional_ports) if port in given}
 
     def _require_sound_ports(self, ports: Collection[str]) -> None:
         for port in ports:
-            if port not in _PORTS:
-                raise LoopfoldError(f'it has no input port "{port}". {suggestion(port, _PORTS)}')
+            if port not in self.optional_ports:
+                raise LoopfoldError(f'it has no input port "{port}". {suggestion(port, self.optional_ports)}')
             if port in _GAINS and port in self.model_fields_set:
                 raise LoopfoldError(f'"{port}" is given both as a key and as a port. Remove one.')
         if {"e", "r", "y"}.intersection(ports) not in ({"e"}, {"r", "y"}):

@@ -1,44 +1,45 @@
 """From a log to a controller, and the evidence on which to trust it."""
 
-import os
-from dataclasses import replace
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from loopfold._errors import RunError, located, warn
-from loopfold._files import StrPath
+from loopfold._errors import located, warn
 from loopfold._threads import single_threaded
-from loopfold.analysis._analyze import analyze
-from loopfold.design import _settings as settings
-from loopfold.design._diagrams import UNFOLDABLE, cbc_keys, data_entry, loop_keys, unified_keys
+from loopfold.analysis._inspection import Inspection, inspected
+from loopfold.design._comparison import Entrant, rivals
+from loopfold.design._diagrams import controller_keys
 from loopfold.design._evidence import Evidence
-from loopfold.design._robustness import Responses, nominal_margins
-from loopfold.design._start import starting_point
-from loopfold.design._suitability import interaction_doubts, require_square_and_moving, require_suitable
+from loopfold.design._feedforward import Feedforward
+from loopfold.design._forms._choice import MAKERS
+from loopfold.design._plants import product, singular_range
+from loopfold.design._problem import Controller, Problem
+from loopfold.design._running import limits_kept, replay
+from loopfold.design._settings import ROBUSTNESS, Limits, Settings
+from loopfold.design._suitability import (
+    doubts,
+    require_explained,
+    require_square_and_moving,
+    require_steerable,
+)
 from loopfold.design._trial import Trial
-from loopfold.design._tuning import tuned
 from loopfold.design._verdict import Design
 from loopfold.graph._diagram import Diagram
-from loopfold.identification._recording import Recording, record
-from loopfold.identification._trajectory import Data
-from loopfold.logs._log import Log
+from loopfold.logs._description import Description, Numbers
 from loopfold.logs._names import Column, Columns
-from loopfold.logs._source import as_log
+from loopfold.logs._source import Source, as_log, name_of, paths_of
 from loopfold.lti._algebra import series
-from loopfold.solvers._simulate import simulate
-
-FAITHFUL = 1e-8
-"""The relative error within which the controller's own record should give the behaviour back."""
-
-USABLE = 1e-3
-"""The error beyond which that record is of another plant."""
+from loopfold.lti._margins import Margins, margins
+from loopfold.lti._system import LinearSystem
+from loopfold.solvers._linearize import linearize
 
 
 @single_threaded()
 def design(
-    log: StrPath | Log | Data,
+    log: Source,
     *,
     inputs: Columns = (),
     outputs: Columns = (),
@@ -46,92 +47,109 @@ def design(
     dt: float | None = None,
     tau: ArrayLike | None = None,
     limits: ArrayLike | None = None,
-    form: Literal["cbc", "unified"] = "cbc",
+    form: Literal["auto", "cbc", "unified", "observer", "pid"] = "auto",
+    robustness: float = ROBUSTNESS,
+    input_noise: float | None = None,
+    setpoint: Columns = (),
+    disturbances: Columns = (),
+    step: Numbers | None = None,
+    between: Numbers | None = None,
+    time_unit: str | None = None,
+    decimal: str | None = None,
+    period: float | None = None,
 ) -> Design:
-    """An Internal Behavior Controller for the stable, square plant that `log` records.
+    """A controller for the square plant that `log` records, with the figures by which to judge it.
 
-    `log` is a file, read with the arguments of `read_log`; or a `Log`; or trajectories with their `dt`.
-    `tau` is the loop's response time in seconds, for all outputs or for each. Left out, it is the fastest
-    that is robust to what the log leaves uncertain. `limits` is (lower, upper) in the log's units, for all
-    inputs or for each. The "cbc" form keeps `tau` as a parameter, and the "unified" one is a single block.
+    `log` is what `read_log` reads, with its arguments; or a Log; or trajectories with their `dt`.
+    `tau` is the response time to the set point in seconds, for all outputs or for each. Left out, it is the
+    fastest that is robust to what the log leaves uncertain. `limits` is (lower, upper) in the log's units,
+    for all inputs or for each. `robustness` bounds the peak sensitivity, and `input_noise` the input's
+    movement from sensor noise, in percent of its range: 4 if left out.
+
+    The `form` "cbc" is Internal Behavior Control in separate blocks, and "unified" the same in one.
+    "observer" also suits slow, integrating and unstable plants, and "auto" takes it unless "cbc" rejects a
+    load about as well. "pid" is the best PID.
     """
-    settings.require_form(form, limited=limits is not None)
-    file = Path(log) if isinstance(log, str | os.PathLike) else None
-    log, dt = _timed(as_log(log, inputs, outputs, time, dt))
-    with located(file):
-        require_square_and_moving(log)
-        taus = None if tau is None else settings.checked_tau(tau, len(log.output_names), dt)
-        bounds = settings.checked_limits(limits, len(log.input_names))
-        evidence = Evidence.of(log, dt)
-        require_suitable(evidence)
-        result = _designed(evidence, taus, bounds, form, file)
+    description = Description(
+        inputs=inputs,
+        outputs=outputs,
+        time=time,
+        dt=dt,
+        setpoint=setpoint,
+        disturbances=disturbances,
+        step=step,
+        between=between,
+        time_unit=time_unit,
+        decimal=decimal,
+        period=period,
+    )
+    read = as_log(log, description)
+    if read.dt is None:
+        read = read._noting(
+            "the sample period is not given: it is taken to be 1 s. Give dt, or the column of times."
+        )
+    with located(name_of(log)):
+        require_square_and_moving(read)
+        settings = Settings.of(read, form, tau, limits, robustness, input_noise)
+        result = designed(inspected(read), settings, paths_of(log))
     for doubt in result.warnings:
         warn(doubt)
     return result
 
 
-def _timed(log: Log) -> tuple[Log, float]:
-    if log.dt is not None:
-        return log, log.dt
-    doubt = "the sample period is not given: it is taken to be 1 s. Give dt, or the column of times."
-    return replace(log, warnings=(*log.warnings, doubt)), 1.0
+@single_threaded()
+def designed(inspection: Inspection, settings: Settings, files: Sequence[Path] = ()) -> Design:
+    """`files` are the log's, which the design names and never overwrites."""
+    evidence = Evidence.of(inspection)
+    settings.require_period(evidence.dt)
+    require_explained(evidence)
+    problem = Problem.of(evidence, settings, ", ".join(each.name for each in files) or "the log")
+    require_steerable(problem)
+    controller = MAKERS[settings.form](problem)
+    feedforward = Feedforward.of(problem, controller.feedback)
 
-
-def _designed(
-    evidence: Evidence, tau: tuple[float, ...] | None, limits: settings.Limits, form: str, file: Path | None
-) -> Design:
-    point, notes = starting_point(evidence, limits)
-    # From here on the model is the one that the controller's blocks will find in their data.
-    recording = _recording(evidence)
-    model, inverse = recording.behavior.system, recording.behavior.inverse(approximate=True)
-
-    responses = Responses.of(evidence, model, inverse)
-    lags, objections = tuned(responses, evidence, tau, waits=bool(model.D.any()))
-    action = series(lags.system(model.outputs), inverse)
-
-    data = data_entry(recording.trajectory, evidence, file)
-    if form == "unified":
-        controller = unified_keys(evidence.log, data, point, lags)
-    else:
-        controller = cbc_keys(evidence.log, data, point, lags, limits)
-    trial = Trial.of(model, action, evidence, limits.around(point.u))
-    loop = Diagram.from_dict(loop_keys(controller, data, point, trial))
-    if form == "unified" and not analyze(loop).stable:
-        raise RunError(UNFOLDABLE)
-    run = simulate(loop)
+    keys = controller_keys(problem, controller, feedforward, settings.limits)
+    outcome = Trial.of(problem, controller, keys)
+    ours = Entrant.of("this design", controller, problem, outcome)
+    replayed = None
+    if evidence.log.setpoints:
+        replayed = replay(problem, controller_keys(problem, controller, feedforward, limits_kept(problem)))
     return Design(
-        controller=Diagram.from_dict(controller),
-        loop=loop,
-        tau=lags.tau if lags.tau[1:] else lags.tau[0],
+        controller=Diagram.from_dict(keys),
+        loop=outcome.tight().loop(keys),
+        form=controller.form,
+        tau=controller.tau if controller.tau[1:] else next(iter(controller.tau), None),
         fit=float(evidence.fits.mean()),
-        steps=trial.metrics(run, point.y),
-        noise_gain=responses.noise_gain(lags),
-        margins=nominal_margins(series(evidence.scaled_inverse(action), evidence.scaled(model)), evidence.dt),
+        steps=outcome.steps(),
+        noise_gain=_noise_gain(problem, controller),
+        margins=_margins(problem, controller, feedforward),
         warnings=(
-            *evidence.log.warnings,
-            *evidence.behavior.warnings,
-            *notes,
-            *interaction_doubts(model),
-            *objections,
+            *evidence.warnings,
+            *problem.doubts,
+            *doubts(problem, ours.performance.bandwidth),
+            *controller.doubts,
         ),
-        _file=file and file.resolve(),
-        _evidence=evidence,
-        _responses=responses,
-        _lags=lags,
-        _chosen=tau is None,
-        _limits=limits,
-        _trial=trial,
-        _run=run,
+        _files=tuple(each.resolve() for each in files),
+        _outcome=outcome,
+        _entrants=(ours, *rivals(controller, outcome.trial)),
+        _feedforward=feedforward,
+        _replay=replayed,
     )
 
 
-def _recording(evidence: Evidence) -> Recording:
-    """A short exact record of the behaviour, so that the controller loads at once and never changes."""
-    system = evidence.behavior.system
-    recording = record(system, aim=FAITHFUL)
-    if recording is None or recording.error > USABLE:
-        raise RunError(
-            f"the model, of order {system.order}, is lost in round-off when it is written as data. "
-            "Sample the plant more slowly."
-        )
-    return recording
+def _noise_gain(problem: Problem, controller: Controller) -> float:
+    if not np.isfinite(problem.model.dc_gain()).all():
+        return np.inf
+    feedback = controller.feedback
+    gains = singular_range(product(feedback.gain, problem.criteria.sensitivity(feedback)))[1]
+    return float(gains.max() / gains[0])
+
+
+def _margins(problem: Problem, controller: Controller, feedforward: Feedforward | None) -> Margins:
+    """From the diagram itself, and not from what the tuning believes of it."""
+    evidence, free = problem.evidence, Limits.none(problem.model.inputs)
+    found = linearize(
+        Diagram.from_dict(controller_keys(problem, controller, feedforward, free)), "y", "u"
+    ).system
+    negated = LinearSystem(found.A, found.B, -found.C, -found.D)
+    return margins(series(evidence.scaled_inverse(negated), evidence.scaled(problem.model)), evidence.dt)

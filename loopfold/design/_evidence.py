@@ -1,18 +1,27 @@
 """A log beside the behaviour that explains it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from loopfold._arrays import Array
-from loopfold.analysis._inspection import inspected
+from loopfold.analysis._inspection import Inspection
+from loopfold.design._settings import SLOWEST, Limits
 from loopfold.identification._behavior import Behavior
 from loopfold.identification._prediction import percents
 from loopfold.identification._trajectory import Trajectory
 from loopfold.logs._log import Log
 from loopfold.lti._algebra import in_units
+from loopfold.lti._approximate import INTEGRATING
 from loopfold.lti._system import LinearSystem
+
+QUIETEST = 1e-3
+"""No sensor is taken to have less noise than this share of its signal's spread, whatever the log shows."""
+
+WANDERING_MISFIT = 0.1
+"""In closed loop, or on a plant that does not settle, a greater misfit is put down to a wandering load."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,30 +32,69 @@ class Evidence:
     measured: Trajectory
     """The experiments, end to end."""
     explained: Array
-    """The behaviour's outputs, in free run."""
+    """The behaviour's outputs over them."""
+    warnings: tuple[str, ...]
 
     @classmethod
-    def of(cls, log: Log, dt: float) -> Self:
-        inspection = inspected(log)
+    def of(cls, inspection: Inspection) -> Self:
         log, behavior = inspection.log, inspection.behavior
         runs = log.experiments
         measured = Trajectory(np.vstack([run.u for run in runs]), np.vstack([run.y for run in runs]))
-        if behavior.exact:
-            return cls(log, dt, behavior, measured, measured.y)
-        return cls(log, dt, behavior, measured, np.vstack(inspection.simulated))
+        explained = measured.y if behavior.exact else np.vstack(inspection.simulated)
+        return cls(log, log.dt or 1, behavior, measured, explained, inspection.warnings)
 
-    @property
+    @cached_property
     def fits(self) -> Array:
         """Percent, for each output."""
         return percents(self.measured.y, self.explained)
 
-    @property
-    def input_spread(self) -> Array:
-        return np.asarray(self.measured.u.std(axis=0))
+    @cached_property
+    def slowest_pole(self) -> complex:
+        return complex(next(iter(self.behavior.system.poles()), 0))
 
     @property
+    def settles(self) -> bool:
+        return abs(self.slowest_pole) <= 1 - INTEGRATING
+
+    @property
+    def slowest_lag(self) -> float:
+        """In samples."""
+        return float(-1 / np.log(max(abs(self.slowest_pole), 1e-3))) if self.settles else np.inf
+
+    @property
+    def fit_is_telling(self) -> bool:
+        """Whether a good model must have a good fit."""
+        return self.settles and not self.behavior.closed_loop
+
+    @property
+    def misfit(self) -> float:
+        """The share of the outputs' spread that the model leaves unexplained, and that may be its fault."""
+        return min(1 - float(self.fits.min()) / 100, 1 if self.fit_is_telling else WANDERING_MISFIT)
+
+    @property
+    def patience(self) -> int:
+        """The most samples that a loop may take. A slower one would rest on what no one has seen."""
+        return SLOWEST if self.behavior.exact else min(len(self.measured) // 2, SLOWEST)
+
+    @cached_property
+    def input_spread(self) -> Array:
+        return _spread(self.measured.u)
+
+    @cached_property
     def output_spread(self) -> Array:
-        return np.asarray(self.measured.y.std(axis=0))
+        return _spread(self.measured.y)
+
+    @cached_property
+    def sensor_noise(self) -> Array:
+        noise = self.behavior._sensor_noise
+        if noise is None:
+            noise = np.diff(self.measured.y - self.explained, axis=0).std(axis=0) / np.sqrt(2)
+        return np.maximum(noise, QUIETEST * self.output_spread)
+
+    def input_range(self, limits: Limits) -> Array:
+        """Between the limits, or else as far as the log went."""
+        span = limits.upper - limits.lower
+        return np.where(np.isfinite(span), span, np.ptp(self.measured.u, axis=0))
 
     def scaled(self, plant: LinearSystem) -> LinearSystem:
         """`plant` with each channel in units of its spread in the log, so that no choice of units matters."""
@@ -54,3 +102,8 @@ class Evidence:
 
     def scaled_inverse(self, inverse: LinearSystem) -> LinearSystem:
         return in_units(inverse, 1 / self.output_spread, 1 / self.input_spread)
+
+
+def _spread(signals: Array) -> Array:
+    """The standard deviation, unless a signal spent nearly all the log at one level, as after a step."""
+    return np.asarray(np.maximum(signals.std(axis=0), np.ptp(signals, axis=0) / 8))

@@ -26,4 +26,6 @@ def starting_point(evidence: Evidence, limits: Limits) -> tuple[OperatingPoint, 
         f"at {point.u[index]:.6g} as in the log. Check that the limits are in the log's own units."
         for index in np.flatnonzero(np.abs(inside - point.u) > NEGLIGIBLE * evidence.input_spread)
     ]
-    return OperatingPoint(inside, point.y + evidence.behavior.system.dc_gain() @ (inside - point.u)), notes
+    # An integrator rests at any level.
+    gain = np.nan_to_num(evidence.behavior.system.dc_gain(), posinf=0, neginf=0)
+    return OperatingPoint(inside, point.y + gain @ (inside - point.u)), notes

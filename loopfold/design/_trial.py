@@ -1,22 +1,30 @@
-"""The set-point steps and the disturbance with which loop.json tries the controller."""
+"""The set-point steps and the disturbances with which loop.json tries the controller."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from loopfold._arrays import Array
-from loopfold.design._evidence import Evidence
+from loopfold._errors import RunError
+from loopfold.design._diagrams import around
+from loopfold.design._filter import rounded
+from loopfold.design._problem import Controller, Keys, Problem, data_entry, number_or_list, recording_of
 from loopfold.design._settings import Limits
+from loopfold.graph._diagram import Diagram
+from loopfold.lti._algebra import solved
 from loopfold.lti._step_metrics import StepMetrics, step_metrics
-from loopfold.lti._system import LinearSystem
-from loopfold.solvers._result import Result
+from loopfold.solvers._simulate import simulate
 
 AT_REST = 0.004
 """A response has ended when it stays this near its final value, relative to its peak."""
 
-LONGEST = 2**22
+RECOVERED = 0.05
+"""A load has been rejected when the error stays below this share of its peak."""
+
+LONGEST = 2**20
 """Samples for one response."""
 
 HEADROOM = 0.5
@@ -25,43 +33,187 @@ HEADROOM = 0.5
 WORTHWHILE = 0.1
 """Steps that the limits shrink below this share give way to steps in another direction."""
 
+GENTLER = (1, 0.3, 0.1, 0.01)
+"""The shares of the steps that are tried in turn, since limits let an unstable plant be thrown too far."""
+
+
+class Rejection(NamedTuple):
+    """Of a load, in one output's units and seconds."""
+
+    peak: float
+    recovery_time: float
+    iae: float
+
 
 @dataclass(frozen=True, eq=False)
 class Trial:
     """Times are in samples, and sizes are deviations from the operating point."""
 
+    problem: Problem
     steps: Array
-    starts: tuple[int, ...]
-    """When each output's set point steps."""
-    patience: int
+    load: Array
+    in_turn: bool
+    """Whether the set points step one at a time."""
+    tracking: int
     """How long each step is given."""
-    disturbance: Array
-    disturbed: int
-    end: int
+    rejecting: int
+    effects: Keys | None
+    """The record of the measured disturbances' effects, if they step too."""
 
     @classmethod
-    def of(cls, model: LinearSystem, action: LinearSystem, evidence: Evidence, room: Limits) -> Self:
-        """`action` takes r to u, and `room` is how far the inputs may move."""
-        gain = model.dc_gain()
+    def of(cls, problem: Problem, controller: Controller, keys: Keys) -> "Outcome":
+        """The outcome of a trial that suits `controller`, whose diagram has these `keys`."""
+        evidence, bandwidth = problem.evidence, problem.criteria.performance(controller.feedback).bandwidth
+        room = problem.settings.limits.around(problem.point.u)
+        gain = _holding_gain(problem, bandwidth)
         steps, in_turn = _steps(gain, evidence.output_spread, evidence.input_spread, room)
-        # Taking over half of the steady input, the disturbance can be rejected within the limits.
-        disturbance = _rounded(np.linalg.solve(gain, steps) / 2)
-        tracking, rejecting = _response_times(model, action, steps, disturbance)
-        # While an input is at its limit, the plant moves at its own pace.
-        patience = _round_count(max(tracking, rejecting) if room.any else tracking)
-        lead = max(1, patience // 10)
-        starts = tuple(lead + patience * index * in_turn for index in range(len(steps)))
-        disturbed = starts[-1] + patience
-        return cls(steps, starts, patience, disturbance, disturbed, disturbed + _round_count(rejecting))
-
-    def metrics(self, run: Result, rest: Array) -> tuple[StepMetrics, ...]:
-        """Of each output's step in a `run` of loop.json, whose outputs start from `rest`."""
-        outputs = run["y"].reshape(len(run.t), -1).T - rest[:, np.newaxis]
-        windows = [slice(start, start + self.patience) for start in self.starts]
-        return tuple(
-            step_metrics(run.t[window], y[window], initial=0, final=step)
-            for y, window, step in zip(outputs, windows, self.steps, strict=True)
+        steady = solved(gain, steps)
+        load, effects = _load(steady, evidence.input_spread, room.around(steady)), _effects(problem)
+        guess = int(20 * (1 / bandwidth + max(controller.tau, default=0) / evidence.dt + problem.model.order))
+        for share in GENTLER:
+            sizes = _rounded(share * steps), _rounded(share * load)
+            if outcome := cls(problem, *sizes, in_turn, guess, guess, effects).outcome(keys):
+                return outcome
+        raise RunError(
+            "the loop does not settle within these limits, even after a small step. Check the limits: "
+            "the plant needs room to both sides of the input that holds it."
         )
+
+    def outcome(self, controller: Keys, longest: int = LONGEST) -> "Outcome | None":
+        """With as much more time as the responses take; None if they diverge or outlast `longest`."""
+        try:
+            run = simulate(self.loop(controller))
+        except RunError:
+            return None
+        r, u, y = (run[name].reshape(len(run.t), -1) for name in "ruy")
+        found = Outcome(self, r, u, y)
+        if 1.25 * max(found.durations) < self.tracking:
+            return found
+        if self.tracking > longest or not np.abs((r - y)[-1] / self.steps).max() < 1 / AT_REST:
+            return None
+        return replace(self, tracking=4 * self.tracking, rejecting=4 * self.rejecting).outcome(
+            controller, longest
+        )
+
+    @property
+    def starts(self) -> list[int]:
+        """When each output's set point steps."""
+        lead = max(1, self.tracking // 10)
+        return [lead + self.tracking * index * self.in_turn for index in range(len(self.steps))]
+
+    @property
+    def disturbed(self) -> int:
+        return self.starts[-1] + self.tracking
+
+    @property
+    def recovered(self) -> int:
+        return self.disturbed + self.rejecting
+
+    def loop(self, controller: Keys) -> Diagram:
+        problem, point = self.problem, self.problem.point
+        times = [self._seconds(start) for start in self.starts]
+        blocks: Keys = {
+            "r": {
+                "type": "Step",
+                "time": times if len(set(times)) > 1 else times[0],
+                "initial": number_or_list(point.y),
+                "value": number_or_list(point.y + self.steps),
+            },
+            "d": {"type": "Step", "time": self._seconds(self.disturbed), "value": number_or_list(self.load)},
+            "u0": {"type": "Constant", "value": number_or_list(point.u)},
+            "v": {"type": "Sum", "in": ["u", "d", "-u0"]},
+            "plant": {"type": "Plant", "in": "v", "data": "plant"},
+            "y0": {"type": "Constant", "value": number_or_list(point.y)},
+            "y": {"type": "Sum", "in": ["y0", "plant", *["effect"] * bool(self.effects)]},
+        }
+        story = (
+            "The controller around the recorded plant, from its operating point u0, y0. "
+            "The set point r steps, and then the load d is added to the plant's input."
+        )
+        if problem.feeds_forward:
+            size = _rounded(np.vstack(problem.evidence.log.disturbances).std(axis=0) * bool(self.effects))
+            blocks["measured"] = {
+                "type": "Step",
+                "time": self._seconds(self.recovered),
+                "value": number_or_list(size),
+            }
+        if self.effects:
+            blocks["effect"] = {"type": "Plant", "in": "measured", "data": "effects"}
+            story += " Last, the measured disturbances step."
+        keys = around(problem, controller, blocks)
+        return Diagram.from_dict(
+            keys
+            | {
+                "name": "loop",
+                "description": story,
+                "duration": self._seconds(self.recovered + self.rejecting * bool(self.effects)),
+                "data": keys["data"] | ({"effects": self.effects} if self.effects else {}),
+            }
+        )
+
+    def _seconds(self, samples: int) -> float:
+        return rounded(samples * self.problem.evidence.dt, 12)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A run of a trial in which every response had time to end. Signals have a row for each sample."""
+
+    trial: Trial
+    r: Array
+    u: Array
+    y: Array
+
+    @cached_property
+    def durations(self) -> tuple[int, int]:
+        """The samples that the slowest set-point step took, and those that the load took."""
+        trial = self.trial
+        errors = np.abs((self.r - self.y) / trial.steps).max(axis=1)
+        loaded = errors[trial.disturbed : trial.recovered]
+        tracking = max(_ending(errors[start : start + trial.tracking], AT_REST) for start in trial.starts)
+        return tracking, _ending(loaded, AT_REST * loaded.max())
+
+    def tight(self) -> Trial:
+        """The trial with no more time than this controller needs."""
+        tracking, rejecting = map(_round_count, self.durations)
+        return replace(self.trial, tracking=tracking, rejecting=rejecting)
+
+    def timed_as(self, other: Trial) -> Array:
+        """r, u and y as they would be with the times of `other`, had each response ended by the next step."""
+        mine = self.trial
+        spans = [(0, mine.starts[0], other.starts[0])]
+        spans += [(start, mine.tracking, other.tracking) for start in dict.fromkeys(mine.starts)]
+        upsets = (mine.disturbed, mine.recovered)[: 1 + bool(mine.effects)]
+        spans += [(start, mine.rejecting, other.rejecting) for start in upsets]
+        rows = np.concatenate([start + np.arange(wanted).clip(max=had - 1) for start, had, wanted in spans])
+        return np.array([self.r[rows], self.u[rows], self.y[rows]])
+
+    def steps(self) -> tuple[StepMetrics, ...]:
+        trial = self.trial
+        t = trial.problem.evidence.dt * np.arange(trial.tracking, dtype=float)
+        outputs = (self.y - trial.problem.point.y).T
+        return tuple(
+            step_metrics(t, y[start : start + trial.tracking], initial=0, final=step)
+            for y, start, step in zip(outputs, trial.starts, trial.steps, strict=True)
+        )
+
+    def tracking_error(self) -> float:
+        """The IAE in seconds for a set-point step of 1, averaged over the outputs."""
+        errors = np.abs((self.r - self.y) / self.trial.steps)[: self.trial.disturbed]
+        return float(errors.sum(axis=0).mean()) * self.trial.problem.evidence.dt
+
+    def rejections(self) -> list[Rejection]:
+        trial, dt = self.trial, self.trial.problem.evidence.dt
+        errors = np.abs(self.r - self.y)[trial.disturbed : trial.recovered].T
+        return [Rejection(e.max(), dt * _ending(e, RECOVERED * e.max()), dt * e.sum()) for e in errors]
+
+
+def _holding_gain(problem: Problem, bandwidth: float) -> Array:
+    """The DC gain. An integrator's is taken over twenty times as long as the loop needs to act."""
+    model, gain = problem.model, problem.model.dc_gain()
+    if np.isfinite(gain).all():
+        return gain
+    return model.C @ np.linalg.solve((1 + bandwidth / 20) * np.eye(model.order) - model.A, model.B) + model.D
 
 
 def _steps(gain: Array, spread: Array, reach: Array, room: Limits) -> tuple[Array, bool]:
@@ -72,7 +224,7 @@ def _steps(gain: Array, spread: Array, reach: Array, room: Limits) -> tuple[Arra
         for steps in (spread, -spread):
             # Each column holds the set points after one more of them has stepped.
             stages = np.triu(np.outer(steps, np.ones(len(steps))))
-            yield steps, np.asarray(np.linalg.solve(gain, stages), dtype=float)
+            yield steps, solved(gain, stages)
         yield gain @ inwards, inwards[:, np.newaxis]
 
     for steps, inputs in options():  # noqa: B007
@@ -81,26 +233,26 @@ def _steps(gain: Array, spread: Array, reach: Array, room: Limits) -> tuple[Arra
         share = min(1, *(allowed[moved] / np.abs(inputs[moved])))
         if share >= WORTHWHILE:
             break
-    return _rounded(share * steps), inputs.shape[1] > 1
+    return share * steps, inputs.shape[1] > 1
 
 
-def _response_times(model: LinearSystem, action: LinearSystem, steps: Array, upset: Array) -> tuple[int, int]:
-    """The samples that the linear loop needs for the slowest set-point step, and for the disturbance."""
-    samples = 16 * (model.order + 8)
-    while True:
-        inputs = [action.response(np.tile(step, (samples, 1))) for step in np.diag(steps)]
-        outputs = [model.response(u) / steps for u in inputs]
-        drift = model.response(np.tile(upset, (samples, 1)))
-        error = (drift - model.response(action.response(drift))) / steps
-        tracking = max(_ending(y - wanted, 1) for y, wanted in zip(outputs, np.eye(len(steps)), strict=True))
-        rejecting = _ending(error, np.abs(error).max())
-        if 2 * max(tracking, rejecting) < samples or samples > LONGEST:
-            return tracking, rejecting
-        samples *= 4
+def _load(steady: Array, reach: Array, room: Limits) -> Array:
+    """Half as large as the log's inputs. It takes over from the `steady` input, unless the limits forbid."""
+    along, against = np.where(steady > 0, [-room.lower, room.upper], [room.upper, -room.lower])
+    sizes = np.minimum(reach / 2, HEADROOM * np.array([along, against]))
+    return np.asarray(np.where(steady > 0, 1, -1) * np.where(sizes[0] >= sizes[1], sizes[0], -sizes[1]))
 
 
-def _ending(errors: Array, size: float) -> int:
-    return int(np.flatnonzero(np.abs(errors).max(axis=1) > AT_REST * size).max(initial=0)) + 1
+def _effects(problem: Problem) -> Keys | None:
+    """An unstable one would run away from the plant that should cancel it."""
+    effects = problem.evidence.behavior.disturbances
+    if effects is None or np.abs(effects.poles()).max(initial=0) > 1 + 1 / LONGEST:
+        return None
+    return data_entry(recording_of(effects), problem.evidence.dt, "the measured disturbances' effects")
+
+
+def _ending(errors: Array, allowed: float) -> int:
+    return int(np.flatnonzero(errors > allowed).max(initial=0)) + 1
 
 
 def _round_count(samples: int) -> int:
@@ -110,4 +262,4 @@ def _round_count(samples: int) -> int:
 
 
 def _rounded(values: Array) -> Array:
-    return np.array([float(f"{value:.2g}") for value in values])
+    return np.array([rounded(value, 2) for value in values])

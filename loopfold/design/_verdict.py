@@ -2,32 +2,25 @@
 
 from __future__ import annotations
 
-import math
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from loopfold._arrays import Array
-from loopfold._errors import counted
 from loopfold._files import StrPath, protect, write_files
-from loopfold.analysis._findings import Row, as_text
+from loopfold.analysis._findings import Section, as_text
+from loopfold.design import _wording
+from loopfold.design._comparison import Entrant
 from loopfold.design._diagrams import CONTROLLER_FILE, beside_its_controller
-from loopfold.design._evidence import Evidence
-from loopfold.design._filter import Lags
-from loopfold.design._robustness import OUTLIERS, Responses
-from loopfold.design._settings import Limits
-from loopfold.design._trial import Trial
-from loopfold.design._tuning import PEAK_SENSITIVITY
+from loopfold.design._feedforward import Feedforward
+from loopfold.design._running import Replay
+from loopfold.design._trial import Outcome
 from loopfold.graph._diagram import Diagram
 from loopfold.graph._json import to_json
 from loopfold.lti._margins import Margins
-from loopfold.lti._step_metrics import BAND, StepMetrics
-from loopfold.solvers._result import Result
-from loopfold.views._design_plot import Sensitivity, design_plot
+from loopfold.lti._step_metrics import StepMetrics
+from loopfold.views._design_plot import Curves, Sensitivity, design_plot
 from loopfold.views._figures import render
 from loopfold.views._report import Verdict, report_html
 
@@ -36,114 +29,95 @@ if TYPE_CHECKING:
 
 FILES = (CONTROLLER_FILE, "loop.json", "design.png", "report.html")
 
+_LONGER = 3
+"""The plot follows a slower rival for up to this many times as long as the design takes."""
+
 
 @dataclass(frozen=True, eq=False)
 class Design:
     """Printing it gives the verdict of `loopfold design`. Its figures hold on the recorded plant."""
 
     controller: Diagram
-    """From the Inputs `r` and `y` to the output `u`, in the log's units."""
+    """From the Inputs `r` and `y`, and `d` if there is feedforward, to the output `u`, in the log's units."""
     loop: Diagram
-    """The controller around the recorded plant, with set-point steps and a disturbance."""
-    tau: float | tuple[float, ...]
-    """Seconds: one for all outputs, or one for each."""
+    """The controller around the recorded plant, with set-point steps and a load."""
+    form: str
+    """The one that was made, so never "auto"."""
+    tau: float | tuple[float, ...] | None
+    """Seconds: one for all outputs, or one for each. A PID has none."""
     fit: float
     """Percent, averaged over the outputs."""
     steps: tuple[StepMetrics, ...]
     """Each output's response to the step of its set point in `loop`."""
     noise_gain: float
-    """How much more the input moves for noise at the worst frequency than for a constant error."""
+    """How much more the input moves for noise at the worst frequency than for a constant error, which an
+    integrating plant makes infinite."""
     margins: Margins
     """Of the loop opened at the outputs, each scaled by its spread in the log."""
     warnings: tuple[str, ...]
 
-    _file: Path | None = field(repr=False)
-    _evidence: Evidence = field(repr=False)
-    _responses: Responses = field(repr=False)
-    _lags: Lags = field(repr=False)
-    _chosen: bool = field(repr=False)
-    _limits: Limits = field(repr=False)
-    _trial: Trial = field(repr=False)
-    _run: Result = field(repr=False)
+    _files: tuple[Path, ...] = field(repr=False)
+    _outcome: Outcome = field(repr=False)
+    _entrants: tuple[Entrant, ...] = field(repr=False)
+    """This design, and then its rivals."""
+    _feedforward: Feedforward | None = field(repr=False)
+    _replay: Replay | None = field(repr=False)
 
     def save(self, folder: StrPath) -> None:
         """Write controller.json, loop.json, design.png and report.html into `folder`: all, or none."""
         paths = [Path(folder, name) for name in FILES]
-        protect(filter(None, [self._file]), *paths)
+        protect(self._files, *paths)
         figure = self._figure()
         contents: list[str | bytes] = [
             to_json(self.controller.to_dict()),
             to_json(beside_its_controller(self.loop.to_dict())),
             render(figure, "png"),
-            self._report(figure),
+            report_html(self.loop, Verdict(_wording.title(self), self._sections(), self.warnings, figure)),
         ]
         write_files(dict(zip(paths, contents, strict=True)))
 
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints. What is not finite is None."""
+        return _wording.as_plain(self)
+
     def __str__(self) -> str:
-        headlines = [("doubt", re.split(r"[:;.] ", doubt)[0].rstrip(".")) for doubt in self.warnings]
-        return as_text([(self._title(), [*self._rows(), *(headlines or [("doubts", "none")])])])
+        (_, rows), *others = self._sections()
+        doubts = [("doubt", doubt) for doubt in self.warnings] or [("doubts", "none")]
+        return as_text([(_wording.title(self), [*rows, *doubts]), *others])
 
     def _repr_png_(self) -> bytes:
         return render(self._figure(), "png")
 
-    def _report(self, figure: Figure) -> str:
-        return report_html(self.loop, Verdict(self._title(), [("", [*self._rows()])], self.warnings, figure))
+    def _sections(self) -> list[Section]:
+        return _wording.sections(self)
 
-    def _title(self) -> str:
-        log = self._evidence.log
-        return f"Control of {', '.join(log.output_names)} by {', '.join(log.input_names)}"
-
-    def _rows(self) -> Iterator[Row]:
-        evidence, lags, margins = self._evidence, self._lags, self.margins
-        behavior, log = evidence.behavior, evidence.log
-        fits = ", ".join(f"{fit:.1f}%" for fit in evidence.fits)
-        yield "fit", f"{fits} (order {behavior.order}, delay {counted(behavior.delay, 'sample')})"
-        taus = ", ".join(f"{tau:g} s" for tau in lags.tau)
-        yield "tau", f"{taus} ({'chosen' if self._chosen else 'given'}; a filter of order {lags.order})"
-        steps = list(zip(log.output_names, self.steps, self._trial.steps, strict=True))
-        for name, step, size in steps:
-            settling = f"{_figure(step.settling_time, ' s')} to within {BAND:.0%}"
-            yield "settling time", f"{settling}, for a step of {size:g} in {name}"
-        for name, step, _ in steps:
-            wrong_way = f", after {step.undershoot:.0f}% the wrong way" if step.undershoot >= 1 else ""
-            yield "overshoot", f"{step.overshoot:.1f}%{wrong_way}" + (f" in {name}" if steps[1:] else "")
-        inputs = self._run["u"].reshape(len(self._run.t), -1).T
-        for name, u, *limits in zip(log.input_names, inputs, *self._limits, strict=True):
-            yield "peak input", _excursion(name, u, limits)
-        yield "noise gain", f"{self.noise_gain:.3g}"
-        worst = _figure(max(self._responses.worst_peak(lags), margins.peak_sensitivity))
-        others = (
-            ""
-            if behavior.exact
-            else f", and up to {worst} on {1 - OUTLIERS:.0%} of the plants that fit the log"
+    def _curves(self) -> Curves:
+        trial, ours = self._outcome.tight(), self._entrants[0].controller
+        evidence, criteria = trial.problem.evidence, trial.problem.criteria
+        plausible = criteria.plausible[criteria.ranked(ours.feedback)[0]]
+        tried = {each.name: each.outcome for each in self._entrants if each.outcome}
+        tracking, rejecting = np.max([each.durations for each in tried.values()], axis=0)
+        trial = replace(
+            trial,
+            tracking=np.clip(tracking, trial.tracking, _LONGER * trial.tracking),
+            rejecting=np.clip(rejecting, trial.rejecting, _LONGER * trial.rejecting),
         )
-        yield "peak sensitivity", f"{margins.peak_sensitivity:.3g}{others}"
-        yield "gain margin", _figure(margins.gain_margin)
-        yield "phase margin", _figure(margins.phase_margin, "°")
-        yield "delay margin", _figure(margins.delay_margin, " s")
+        stable = [each for each in self._entrants if each.peak_sensitivity < np.inf]
+        return Curves(
+            evidence.log,
+            evidence.dt,
+            evidence.explained,
+            {name: each.timed_as(trial) for name, each in tried.items()},
+            trial.disturbed,
+            np.array(trial.problem.settings.limits),
+            Sensitivity(
+                criteria.radians / evidence.dt,
+                {each.name: 1 / criteria.model.distances(each.controller.feedback)[0] for each in stable},
+                1 / np.abs(plausible.distances(ours.feedback)),
+                ours.bound,
+            ),
+            self._replay,
+        )
 
     def _figure(self) -> Figure:
-        evidence, responses = self._evidence, self._responses
-        gains = responses.sensitivities(self._lags)
-        sensitivity = Sensitivity(responses.radians / evidence.dt, gains, PEAK_SENSITIVITY)
-        return design_plot(
-            self._title(), evidence.log, evidence.explained, self._run, np.array(self._limits), sensitivity
-        )
-
-
-def _figure(value: float, unit: str = "") -> str:
-    return f"{float(f'{value:.3g}'):.10g}{unit}" if math.isfinite(value) else "infinite"
-
-
-def _excursion(name: str, u: Array, limits: list[float]) -> str:
-    """A move to the other side of the start is named too: a heater that starts at 0 cannot make it."""
-    peak, other = sorted((u.max(), u.min()), key=lambda value: -abs(value - u[0]))
-    limited = " (its limit)" if peak in limits else ""
-    also = f" and also goes to {_level(other, u)}" if abs(other - u[0]) > BAND * np.ptp(u) else ""
-    return f"{_level(peak, u)}{limited} in {name}, which starts at {_level(u[0], u)}{also}"
-
-
-def _level(value: float, signal: Array) -> str:
-    """To three digits of the signal's range, however large its offset."""
-    decimals = 2 - math.floor(math.log10(np.ptp(signal) or 1))
-    return f"{round(value, decimals) + 0:.12g}"
+        return design_plot(_wording.title(self), self._curves())

@@ -48,7 +48,7 @@ def kalman_gain(
     loads = np.eye(loaded.order)[:, -loaded.inputs :]
     noise = np.hstack([loads * np.asarray(load_noise), loaded.B * np.asarray(input_noise)])
     weights = np.ones(loaded.outputs) / np.asarray(sensor_noise)
-    return filter_gain(loaded.A, noise, weights[:, np.newaxis] * loaded.C) * weights
+    return np.asarray(filter_gain(loaded.A, noise, weights[:, np.newaxis] * loaded.C) * weights)
 
 
 def filter_gain(A: Array, G: Array, C: Array) -> Array:

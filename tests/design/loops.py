@@ -6,29 +6,34 @@ import numpy as np
 from scipy import linalg, signal
 
 import loopfold as lf
+from loopfold.lti._minimal import structural_minreal
 from loopfold.lti._system import LinearSystem
 
 RADIANS = np.union1d(np.geomspace(1e-5, np.pi, 500), np.linspace(0.01, np.pi, 500))
 
 
 class Loop(NamedTuple):
-    """`controller` takes r − y to u."""
+    """`controller` takes r and y, stacked, to u."""
 
     controller: LinearSystem
     plant: LinearSystem
 
     @classmethod
     def of(cls, diagram, plant):
-        return cls(lf.linearize(diagram, "r", "u").system, plant)
+        return cls(structural_minreal(lf.linearize(diagram, ["r", "y"], "u").system), plant)
+
+    @classmethod
+    def on_the_error(cls, K, plant):
+        return cls(LinearSystem(K.A, np.hstack([K.B, -K.B]), K.C, np.hstack([K.D, -K.D])), plant)
 
     def closed(self):
         """From (r, a disturbance at the plant's input) to (y, u). The plant must have no feedthrough."""
         K, G = self
-        none = np.zeros(G.D.shape)
-        A = np.block([[G.A - G.B @ K.D @ G.C, G.B @ K.C], [-K.B @ G.C, K.A]])
-        B = np.block([[G.B @ K.D, G.B], [K.B, np.zeros(K.B.shape)]])
-        C = np.block([[G.C, np.zeros(K.C.shape)], [-K.D @ G.C, K.C]])
-        return A, B, C, np.block([[none, none], [K.D, none]])
+        none, (Br, By), (Dr, Dy) = np.zeros(G.D.shape), np.hsplit(K.B, 2), np.hsplit(K.D, 2)
+        A = np.block([[G.A + G.B @ Dy @ G.C, G.B @ K.C], [By @ G.C, K.A]])
+        B = np.block([[G.B @ Dr, G.B], [Br, np.zeros(Br.shape)]])
+        C = np.block([[G.C, np.zeros(K.C.shape)], [Dy @ G.C, K.C]])
+        return A, B, C, np.block([[none, none], [Dr, none]])
 
     def is_stable(self):
         return np.abs(linalg.eigvals(self.closed()[0])).max() < 1
@@ -38,9 +43,19 @@ class Loop(NamedTuple):
         steps = np.hstack([np.broadcast_to(each, (samples, self.plant.inputs)) for each in (r, d)])
         return np.hsplit(signal.dlsim((*self.closed(), 1), steps)[1], 2)
 
+    def gains(self):
+        """Of the plant, and of the controller from y to −u."""
+        K, m = self.controller, self.plant.inputs
+        return self.plant.frequency_response(RADIANS), -K.frequency_response(RADIANS)[:, :, m:]
+
     def peak_sensitivity(self):
-        gain = self.plant.frequency_response(RADIANS) @ self.controller.frequency_response(RADIANS)
-        return 1 / np.linalg.svd(np.eye(self.plant.inputs) + gain, compute_uv=False).min()
+        G, K = self.gains()
+        return 1 / np.linalg.svd(np.eye(self.plant.inputs) + G @ K, compute_uv=False).min()
+
+    def noise_gain(self):
+        """The root mean square of a single input, for white sensor noise of size 1."""
+        G, K = (each.ravel() for each in self.gains())
+        return np.sqrt(np.trapezoid(np.abs(K / (1 + G * K)) ** 2, RADIANS) / np.pi)
 
 
 def imc_ise(plant, tau, dt, samples):

@@ -30,8 +30,8 @@ def test_it_writes_a_controller_that_needs_nothing_else(cli, heater_file, tmp_pa
 def test_a_doubt_is_in_the_verdict_and_explained_on_standard_error(cli, heater_file, tmp_path):
     status, out, err = cli("design", heater_file, *COLUMNS, "--tau", "0.5", "-o", tmp_path)
     assert status == 0
-    assert "the given tau is not robust\n" in out
     assert err.startswith("warning: the given tau is not robust: ")
+    assert err.removeprefix("warning: ") in out
 
 
 @pytest.mark.parametrize(

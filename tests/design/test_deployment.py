@@ -51,7 +51,7 @@ def test_tau_is_a_parameter_of_the_controller_and_the_loop(heater):
 
 
 def test_a_long_stay_at_a_limit_winds_nothing_up(heater):
-    controller = lf.Stepper(designed(heater, limits=(39, 41)).controller, parameters={"u0": 40})
+    controller = lf.Stepper(designed(heater, limits=(39, 41), form="cbc").controller, parameters={"u0": 40})
     u, y = closed(controller, heater[0], [305] * 2000 + [300] * 300)
     assert (u.min(), u.max()) == (39, 41)
     assert u[2002] > 39

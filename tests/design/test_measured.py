@@ -27,7 +27,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::loopfold.LoopfoldWarning")
     ids=["dryer", "furnace", "motor", "one heater", "two heaters"],
 )
 def test_a_measured_log_gives_a_sensible_controller(logs, file, columns, taus, gains):
-    result = lf.design(logs / file, **columns)
+    result = lf.design(logs / file, form="cbc", **columns)
     assert taus[0] < result.tau < taus[1]
     assert result.margins.peak_sensitivity <= 1.6
     assert result.noise_gain < 20

@@ -26,7 +26,7 @@ SINGULAR = grid([[lag(1, 5), lag(2, 9, 1)], [lag(2, 3), lag(4, 7, 2)]])
 )
 def test_a_plant_that_ibc_cannot_control(plant, cause, decibels):
     with pytest.raises(lf.LoopfoldError, match=cause):
-        lf.design(Trajectory(*record(plant, decibels, samples=400)), dt=1)
+        lf.design(Trajectory(*record(plant, decibels, samples=400)), dt=1, form="cbc")
 
 
 def test_rounding_does_not_hide_a_singular_gain():

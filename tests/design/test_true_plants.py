@@ -39,7 +39,7 @@ def assert_holds_its_set_points(loop, samples=2000):
 @pytest.mark.parametrize("name", SINGLE_LOOPS)
 def test_a_single_loop_is_as_good_as_model_based_imc(name, tau):
     plant = SINGLE_LOOPS[name]
-    result = lf.design(logged(plant), dt=0.1, tau=tau)
+    result = lf.design(logged(plant), dt=0.1, tau=tau, form="cbc")
     loop = Loop.of(result.controller, plant)
     assert_holds_its_set_points(loop)
     y, u = loop.response(600, r=1)
@@ -132,7 +132,7 @@ def test_the_unified_form_is_one_block_that_does_the_same(plant):
 def test_the_verdicts_figures_are_python_controls():
     plant = sampled([1], [1, 2, 1], 0.2, dead=3)
     result = lf.design(logged(plant, None), dt=0.2)
-    controller = lf.linearize(result.controller, "r", "u").to_control()
+    controller = -lf.linearize(result.controller, "y", "u").to_control()
     process = control.ss(plant.A, plant.B, plant.C, plant.D, 0.2)
     gain = process * controller
     w = np.geomspace(0.01, 15.7, 2000)
@@ -140,7 +140,11 @@ def test_the_verdicts_figures_are_python_controls():
     assert result.margins.gain_margin == pytest.approx(gains.min(), rel=1e-3)
     assert result.margins.phase_margin == pytest.approx(phases.min(), rel=1e-3)
     assert result.margins.peak_sensitivity == pytest.approx(1 / distances.min(), rel=1e-3)
-    step = control.step_info(control.feedback(gain), np.arange(200) * 0.2, yfinal=1)
+    step = control.step_info(
+        control.feedback(process, controller) * lf.linearize(result.controller, "r", "u").to_control(),
+        np.arange(200) * 0.2,
+        yfinal=1,
+    )
     assert result.steps[0].settling_time == pytest.approx(step["SettlingTime"])
     action = np.abs(control.feedback(controller, process)(np.exp(0.2j * w)))
     assert result.noise_gain == pytest.approx(action.max() / action[0], rel=0.01)

@@ -5,8 +5,9 @@ from typing import Any
 
 from loopfold.blocks._arithmetic import Gain, Product, Terms
 from loopfold.blocks._block import BaseBlock
-from loopfold.blocks._data import DataBlock, DataInverse
+from loopfold.blocks._data import DataBlock, DataInverse, DataObserver
 from loopfold.blocks._dynamics import Delay, Filter, Integrator
+from loopfold.blocks._first_value import FirstValue
 from loopfold.blocks._formulas import ODE, Function
 from loopfold.blocks._models import StateSpace, TransferFunction
 from loopfold.blocks._nonlinear import Lookup, Saturation
@@ -40,6 +41,11 @@ def face(block: BaseBlock, inverted: Collection[str] = ()) -> Face:
     match block:
         case DataPredictive():
             return stack(space(0), words("MPC", 16, BLUE), _icons.horizon(52, 14), gap=3)
+        case DataObserver():
+            trace = _icons.trace(block.data.experiments[0].y, 52, 10)
+            return stack(space(0), words("observer", 15, BLUE), trace, gap=3)
+        case FirstValue():
+            return words("at t = 0", 14)
         case DataBlock():
             return _recording(block, block.data.name in inverted)
         case TransferFunction():
@@ -62,7 +68,7 @@ def face(block: BaseBlock, inverted: Collection[str] = ()) -> Face:
         case Filter():
             return variable("F", _LARGE)
         case PID():
-            return words("".join(term for term, gain in _gains(block).items() if gain) or "PID", 17)
+            return words("".join(term for term in _gains(block)) or "PID", 17)
         case Function():
             return _formulas([each.expression.text for each in _listed(block.expr)], "f (u)")
         case ODE():
@@ -98,7 +104,7 @@ def caption(block: BaseBlock, inverted: Collection[str] = ()) -> list[str]:
         case Filter():
             lines = [f"filter, τ = {_value(block.tau, '…')}"]
         case PID():
-            lines = [", ".join(f"k{term.lower()} {number(k)}" for term, k in _gains(block).items() if k)]
+            lines = [", ".join(f"k{term.lower()} {k}" for term, k in _gains(block).items() if k)]
             if limits := _limits(block):
                 lines.append(f"{limits}, {'no ' * (block.anti_windup == 'none')}anti-windup")
         case Saturation():
@@ -170,8 +176,10 @@ def _formulas(lines: list[str], otherwise: str) -> Face:
     return stack(*(words(line.replace("**", "^").translate(signs), 14, INK) for line in lines))
 
 
-def _gains(block: PID) -> dict[str, float]:
-    return {"P": block.kp, "I": block.ki, "D": block.kd}
+def _gains(block: PID) -> dict[str, str]:
+    """The terms that it has, each with its gain; or with nothing, if that is a signal."""
+    gains, wired = {"P": block.kp, "I": block.ki, "D": block.kd}, block._wiring()
+    return {term: number(k) if k else "" for term, k in gains.items() if k or f"k{term.lower()}" in wired}
 
 
 def _limits(block: PID | Saturation) -> str:

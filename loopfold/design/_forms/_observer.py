@@ -1,0 +1,160 @@
+"""The observer form: the forward predictor corrected by the measurement, and state feedback."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from loopfold._arrays import Array
+from loopfold.design._diagrams import actuation
+from loopfold.design._filter import FilterChoice, Lags, rounded
+from loopfold.design._forms._tuned import tuned
+from loopfold.design._plants import Feedback, Plants, determinants, inverses, product, singular_range
+from loopfold.design._problem import Controller, Keys, Problem, number_or_list
+from loopfold.design._settings import Limits
+from loopfold.lti._compensator import Compensator, with_loads
+from loopfold.lti._observer import kalman_gain
+from loopfold.lti._system import Complex
+
+SHAPES = ((1, 0.3, 1), (3, 0.2, 1), (0.3, 1, 0.5), (1, 1, 0.3))
+"""Where the search starts: the feedback's gain, the integral's and the observer's, for a crossover at 1."""
+
+RESONANCE = (1.05, 1.25)
+"""The most gain from the set point to the output, on the plausible plants and on the drifted ones."""
+
+DIGITS = 5
+
+
+class Weights(NamedTuple):
+    """The keys of a DataObserver."""
+
+    input_weight: Array
+    output_weight: Array
+    load_noise: Array
+    input_noise: Array
+    sensor_noise: Array
+
+    def as_keys(self) -> Keys:
+        """A single output is its own measure."""
+        idle = ("output_weight", "sensor_noise") if len(self.output_weight) == 1 else ()
+        return {name: number_or_list(each) for name, each in self._asdict().items() if name not in idle}
+
+
+def observer(problem: Problem) -> Controller:
+    family = Observers(problem)
+    parameters, bound, doubts = tuned(family, problem, "controller")
+    weights = Weights(*(np.vectorize(rounded)(each, DIGITS) for each in family.weights(parameters)))
+    tracking, given = _Tracking(problem, family, weights), problem.settings.tau
+    choice = FilterChoice(
+        problem.evidence.dt, bool(problem.model.D.any()), tracking.gain, tracking.objections
+    )
+    lags, objections = choice.settled(given, 4 * problem.evidence.patience)
+
+    def blocks(limits: Limits) -> Keys:
+        acting, moved = actuation(problem, limits)
+        return {
+            "rest": {"type": "FirstValue", "in": "y", "description": "where the plant stood at the start"},
+            "target": {"type": "Sum", "in": ["r", "-rest"]},
+            "filtered": {"type": "Filter", "in": "target", **lags.keys()},
+            "deviation": {"type": "Sum", "in": ["y", "-rest"]},
+            "move": {
+                "type": "DataObserver",
+                "in": {"r": "filtered", "y": "deviation", "u": moved},
+                "data": "plant",
+                **weights.as_keys(),
+            },
+            **acting,
+        }
+
+    return Controller(
+        "observer",
+        "Observer-based internal behaviour control",
+        blocks,
+        tracking.feedback,
+        bound,
+        parameters=lags.parameters,
+        data={"plant": problem.data},
+        tau=lags.tau,
+        rows=(lags.row(given=bool(given)),),
+        tuning=weights.as_keys(),
+        doubts=(*doubts, *objections),
+    )
+
+
+class Observers:
+    """The parameters are the logarithms of three gains for each input, in the criteria's units."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.criteria, self.compensator = problem.criteria, Compensator(problem.model)
+        self._inputs, self._outputs = problem.evidence.input_spread, problem.evidence.output_spread
+        self._in_transit = self.compensator.in_transit(self.criteria.radians)
+        # A slope is found by changing one weight, which leaves one of the two Riccati equations as it was.
+        self._estimates = lru_cache(maxsize=8)(self._estimated)
+        self._state_feedback = lru_cache(maxsize=8)(self.compensator.state_feedback)
+
+    def starts(self, radians: float) -> Iterator[Array]:
+        gains = 1 / np.linalg.norm(self.criteria.response_at(radians), axis=0)
+        for feedback, load, noise in SHAPES:
+            yield np.log(np.outer([feedback, load * radians, noise], gains)).ravel()
+
+    def weights(self, parameters: Array) -> Weights:
+        """In the log's units, with the first output's as the measure of the others."""
+        feedback, load, noise = np.exp(parameters).reshape(3, -1) * self._inputs / self._outputs[0]
+        outputs = self._outputs / self._outputs[0]
+        return Weights(feedback**-2, outputs**-2, load, noise, outputs)
+
+    def feedback(self, parameters: Array) -> Feedback:
+        return self.factors(self.weights(parameters))[0]
+
+    def factors(self, weights: Weights) -> tuple[Feedback, Complex]:
+        """The feedback X⁻¹·Y, and the X⁻¹ through which the set point passes too."""
+        K = self.state_feedback(weights)
+        both = np.tensordot(with_loads(K), self._estimates(*map(tuple, weights[2:])), (1, 1)).swapaxes(0, 1)
+        both = both * np.append(self._inputs, self._outputs) / self._inputs[:, np.newaxis]
+        X, Y = np.eye(len(K)) + both[..., : len(K)], both[..., len(K) :]
+        through = inverses(X)
+        return Feedback(product(through, Y), determinants(X)), through
+
+    def state_feedback(self, weights: Weights) -> Array:
+        return self._state_feedback(*map(tuple, weights[:2]))
+
+    def _estimated(self, *noises: tuple[float, ...]) -> Complex:
+        compensator = self.compensator
+        states = compensator.prediction(kalman_gain(compensator.loaded, *noises), self.criteria.radians)
+        states[..., : len(self._inputs)] += self._in_transit
+        return states
+
+
+class _Tracking:
+    """The path from the set point. Its filter is outside the loop, so no tau changes a margin."""
+
+    def __init__(self, problem: Problem, family: Observers, weights: Weights) -> None:
+        self.criteria = criteria = problem.criteria
+        self.feedback, through = family.factors(weights)
+        inverse = problem.evidence.scaled_inverse(family.compensator.inverse(family.state_feedback(weights)))
+        self._forward = product(through, inverse.frequency_response(criteria.radians))
+        one = np.eye(problem.model.inputs)
+        self._action = product(inverses(one + product(self.feedback.gain, criteria.response)), self._forward)
+        self._allowed_gain = criteria.performance(self.feedback).peak_action
+        plausible = criteria.plausible[criteria.ranked(self.feedback)[0]]
+        self._responses = [self._unfiltered(each) for each in (plausible, criteria.drifted)]
+
+    def gain(self, lags: Lags) -> float:
+        return self._peak(self._action, lags)
+
+    def objections(self, lags: Lags) -> Iterator[str]:
+        if (excess := self.gain(lags) / self._allowed_gain) > RESONANCE[0]:
+            yield f"the set point would move the input {excess:.3g} times as hard as the measurement does"
+        plants = "a plant that fits the log", "a plant whose gain or dead time has drifted"
+        for responses, bound, plant in zip(self._responses, RESONANCE, plants, strict=True):
+            if (peak := self._peak(responses, lags)) > bound:
+                yield f"{plant} would follow the set point with a gain of {peak:.2f}, above {bound:g}"
+
+    def _unfiltered(self, plants: Plants) -> Complex:
+        difference = np.eye(self._forward.shape[1]) + product(plants.gains, self.feedback.gain)
+        return product(inverses(difference), product(plants.gains, self._forward))
+
+    def _peak(self, responses: Complex, lags: Lags) -> float:
+        filtered = responses * lags.frequency_response(self.criteria.radians)[:, np.newaxis]
+        return float(singular_range(filtered)[1].max())
