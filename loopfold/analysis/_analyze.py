@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -14,17 +15,17 @@ from loopfold._errors import LoopfoldError, listing, located
 from loopfold._files import StrPath
 from loopfold.analysis import _findings
 from loopfold.analysis._loop import Loops
-from loopfold.analysis._stability import Mode, lasting_modes
+from loopfold.analysis._stability import Mode, Spectrum, spectrum
 from loopfold.analysis._transfer import Transfer, transfer
 from loopfold.blocks._arithmetic import Gain
 from loopfold.blocks._nonlinear import Quantizer
 from loopfold.graph._diagram import Diagram, flatten
 from loopfold.graph._flat import Flat
 from loopfold.lti._frequency import Response
-from loopfold.lti._margins import NIL, Margins, margins
-from loopfold.solvers._block_model import block_model
-from loopfold.solvers._linearize import Linearization, corner_warning, differentiate
-from loopfold.solvers._roles import Names, elements, excitation, measurement, named
+from loopfold.lti._margins import NIL, Margins, are_confirmed, margins
+from loopfold.solvers._block_model import nonlinear_blocks
+from loopfold.solvers._linearize import Linearization, corner_warning, differentiate, zero_gain_advice
+from loopfold.solvers._roles import Names, elements, excitation, measurement, named, set_point
 from loopfold.solvers._schedule import schedule
 
 
@@ -32,8 +33,11 @@ from loopfold.solvers._schedule import schedule
 class Analysis:
     """Printing it gives what `loopfold analyze` prints."""
 
-    stable: bool
-    """Whether every state of the diagram decays. A pole on the unit circle is not stable."""
+    stable: bool | None
+    """Whether every state of the diagram decays. A pole on the unit circle is not stable.
+
+    None where a linear verdict does not apply, or round-off would decide it.
+    """
     spectral_radius: float
     """The size of the largest pole."""
     modes: tuple[Mode, ...]
@@ -43,6 +47,8 @@ class Analysis:
     time: float
     nonlinear: tuple[str, ...]
     """The blocks whose slopes at `time` stand in for them."""
+    held_open: tuple[str, ...]
+    """The signals whose loop is open at `time`, because it switches or stands at a limit."""
     transfer: Transfer | None
     loop: tuple[str, ...]
     """The elements at which the loop was opened. Empty if the diagram has no feedback."""
@@ -50,6 +56,7 @@ class Analysis:
     """L, for negative feedback."""
     margins: Margins | None
     warnings: tuple[str, ...]
+    _spectrum: Spectrum = field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints. What is not finite is None, and a complex number is [real, imaginary]."""
@@ -63,6 +70,10 @@ class Analysis:
 
     def _sections(self) -> list[_findings.Section]:
         return _findings.sections(self)
+
+    @property
+    def _verdict(self) -> str:
+        return {True: "stable", False: "NOT STABLE", None: "no linear verdict"}[self.stable]
 
     def __str__(self) -> str:
         return _findings.as_text(self._sections())
@@ -89,54 +100,85 @@ def analyze(
     of the run, if at 0 a limit holds the loop open or a signal stands on a corner.
     """
     flat = flatten(diagram, parameters)
-    nonlinear = tuple(
-        path for path, each in flat.blocks.items() if each.ports and not block_model(flat, path)
-    )
+    nonlinear = nonlinear_blocks(flat)
     flat = _without_quantizers(flat)
     loops = Loops(flat)
     with located(flat.label):
+        best = loops.default_cut(measurement(flat))
+        cut = _chosen(flat, loop, "the loop", best)
         targets = _chosen(flat, outputs, "the output", measurement(flat))
         sources = _chosen(flat, inputs, "the input", excitation(flat, targets))
-        best = loops.best_signal(measurement(flat))
-        cut = _chosen(flat, loop, "the loop", [best] if best else [])
+        if inputs is None and outputs is None and best[1:] and (wanted := set_point(flat, best)):
+            sources, targets = list(dict.fromkeys(wanted)), best
     if (inputs is not None and not targets) or (outputs is not None and not sources):
         raise LoopfoldError("nothing in the diagram suggests the other end of the response. Name both.")
 
     if time is None:
         time = _default_time(flat, loops, cut) if nonlinear and cut else 0.0
     model = differentiate(flat, sources, targets, time=time, every_sample=True)
-    modes, radius = lasting_modes(flat, model)
+    poles = spectrum(model)
     ends = elements(flat, sources), elements(flat, targets)
-    between = transfer(model, *ends, stable=not modes) if sources and targets else None
+    between = transfer(model, *ends, stable=not poles.modes) if sources and targets else None
     gain = loops.gain(cut, time) if cut else None
+    found = margins(gain.system, gain.dt) if gain and not poles.undecided else None
+    if gain and found and not are_confirmed(found, gain.system, gain.dt):
+        found = None
+
+    unstable = not all(loops.is_idle(mode, time, nonlinear) for mode in poles.modes)
+    held = [] if unstable else [path for mode in poles.modes for path in mode.blocks]
+    if gain and not poles.modes:
+        held += compress(elements(flat, cut), loops.held_open(cut, gain.system, nonlinear))
+
     doubts = schedule(flat).warnings()
     if model._on_corner:
         doubts.append(corner_warning(time))
-    if gain and _is_nil(gain):
-        doubts.append(_no_gain_at(cut, best, nonlinear))
-    elif gain and best and cut != [best] and _peak(gain) < 1 and _exceeds_one(flat, loops, best, time):
+    doubts += _about_the_cut(flat, loops, cut, best, gain, time, nonlinear)
+    if (gain and not found) or (between and between._hidden_steps) or poles.undecided:
         doubts.append(
-            f'the loop gain at {listing(cut)} stays below 1, and that at "{best}" does not. If a model '
-            f'nearly cancels the plant there, as in IMC, these margins are not the plant\'s: use "{best}".'
-        )
-    if loops.exist and not cut:
-        doubts.append(
-            "no margins are given, because no signal on a loop is passed on exactly once in the period in "
-            "which the loop's rates repeat, or the best one is too wide."
+            "round-off has destroyed some figures, which are left out, and a run may be as wrong. Give a "
+            'model of high order by its "zeros" and "poles", or use a longer "dt".'
         )
     return Analysis(
-        stable=not modes,
-        spectral_radius=radius,
-        modes=modes,
+        stable=False if unstable else None if held or poles.undecided else True,
+        spectral_radius=poles.radius,
+        modes=poles.modes,
         dt=model.dt,
         time=float(time),
         nonlinear=nonlinear,
+        held_open=tuple(dict.fromkeys(held)),
         transfer=between,
         loop=tuple(elements(flat, cut)),
         loop_gain=gain,
-        margins=margins(gain.system, gain.dt) if gain else None,
+        margins=found,
         warnings=tuple(doubts),
+        _spectrum=poles,
     )
+
+
+def _about_the_cut(
+    flat: Flat,
+    loops: Loops,
+    cut: list[str],
+    best: list[str],
+    gain: Linearization | None,
+    time: float,
+    nonlinear: Sequence[str],
+) -> Iterator[str]:
+    better = f'"{",".join(best)}"' if best and sorted(cut) != best else None
+    if gain and _is_nil(gain):
+        advice = [f"If a model cancels the plant there, as in IMC, open the loop at {better}."] * bool(better)
+        advice += [zero_gain_advice(nonlinear)] * bool(nonlinear)
+        yield " ".join([f"the loop gain at {listing(cut)} is zero, so its margins say nothing.", *advice])
+    elif gain and better and _peak(gain) < 1 and _exceeds_one(flat, loops, best, time):
+        yield (
+            f"the loop gain at {listing(cut)} stays below 1, and that at {better} does not. If a model "
+            f"nearly cancels the plant there, as in IMC, these margins are not the plant's: use {better}."
+        )
+    if loops.exist and not cut:
+        yield (
+            "no margins are given, because no signal on a loop is passed on exactly once in the period in "
+            "which the loop's rates repeat, or the best one is too wide."
+        )
 
 
 def _without_quantizers(flat: Flat) -> Flat:
@@ -185,16 +227,7 @@ def _is_nil(gain: Linearization) -> bool:
     return _peak(gain) < 1e3 * NIL
 
 
-def _exceeds_one(flat: Flat, loops: Loops, signal: str, time: float) -> bool:
+def _exceeds_one(flat: Flat, loops: Loops, signals: Sequence[str], time: float) -> bool:
     with suppress(LoopfoldError):
-        return _peak(loops.gain(_chosen(flat, signal, "the loop", []), time)) > 1
+        return _peak(loops.gain(_chosen(flat, signals, "the loop", []), time)) > 1
     return False
-
-
-def _no_gain_at(cut: Sequence[str], best: str | None, nonlinear: Sequence[str]) -> str:
-    advice = []
-    if best and list(cut) != [best]:
-        advice.append(f'If a model cancels the plant there, as in IMC, open the loop at "{best}".')
-    if nonlinear:
-        advice.append(f"If {listing(nonlinear)} is flat or saturated there, linearise at another time.")
-    return " ".join([f"the loop gain at {listing(cut)} is zero, so its margins say nothing.", *advice])

@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from loopfold._errors import listing
-from loopfold.analysis._stability import SPLIT, Mode
+from loopfold.analysis._stability import Mode
 from loopfold.analysis._transfer import Transfer
+from loopfold.lti._horizon import SPLIT
 from loopfold.lti._margins import Margins
 from loopfold.lti._step_metrics import BAND, StepMetrics
 from loopfold.lti._system import Complex
@@ -26,6 +27,7 @@ Section = tuple[str, list[Row]]
 
 _MOST_LISTED = 8
 _SAME_POLE = 1e-5
+_HIDDEN = "left out, because of round-off"
 
 
 def sections(analysis: Analysis) -> list[Section]:
@@ -33,10 +35,9 @@ def sections(analysis: Analysis) -> list[Section]:
     if between := analysis.transfer:
         heading = f"From {', '.join(between.inputs)} to {', '.join(between.outputs)}"
         found.append((heading, list(_response(between))))
-    if analysis.margins:
-        found.append(
-            (f"Loop opened at {', '.join(analysis.loop)}", list(_margins(analysis, analysis.margins)))
-        )
+    if analysis.loop:
+        when = f", at t = {analysis.time:g} s" if analysis.nonlinear else ""
+        found.append((f"Loop opened at {', '.join(analysis.loop)}{when}", list(_margins(analysis))))
     return found
 
 
@@ -64,14 +65,20 @@ def as_plain(analysis: Analysis) -> dict[str, Any]:
         }
     keys = {
         "stable": analysis.stable,
-        "spectral_radius": analysis.spectral_radius,
+        "spectral_radius": analysis.spectral_radius if analysis._spectrum.radius_known else None,
         "modes": [{**asdict(mode), "marginal": mode.marginal} for mode in analysis.modes],
         "dt": analysis.dt,
         "time": analysis.time,
         "nonlinear": analysis.nonlinear,
+        "held_open": analysis.held_open,
         **response,
         "loop": analysis.loop or None,
         **(asdict(margins) if margins else dict.fromkeys(each.name for each in fields(Margins))),
+        "left_out": [
+            *(() if analysis._spectrum.radius_known else ["spectral_radius"]),
+            *(between._hidden if between else ()),
+            *(["margins"] if analysis.loop and not margins else ()),
+        ],
         "warnings": analysis.warnings,
     }
     return {key: _plain(value) for key, value in keys.items()}
@@ -89,13 +96,28 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def _stability(analysis: Analysis) -> Iterator[Row]:
+def _verdict(analysis: Analysis) -> str:
+    spectrum = analysis._spectrum
+    if analysis.stable and spectrum.radius_known:
+        return f"stable: the largest pole has size {_near_one(spectrum.radius)}"
     if analysis.stable:
-        yield "verdict", f"stable: the largest pole has size {_near_one(analysis.spectral_radius)}"
-    elif all(mode.marginal for mode in analysis.modes):
-        yield "verdict", "NOT STABLE: a pole lies on the unit circle"
-    else:
-        yield "verdict", "UNSTABLE"
+        return f"stable; the size of the largest pole is {_HIDDEN}"
+    if analysis.stable is False:
+        marginal = all(mode.marginal for mode in analysis.modes)
+        return "NOT STABLE: a pole lies on the unit circle" if marginal else "UNSTABLE"
+    if analysis.held_open:
+        return (
+            f"a linear verdict does not apply: at t = {analysis.time:g} s the loop through "
+            f"{listing(analysis.held_open, 4)} switches or is held open"
+        )
+    blocks = listing(spectrum.undecided, 4)
+    return f"none: round-off could put a pole of {blocks} on either side of the unit circle"
+
+
+def _stability(analysis: Analysis) -> Iterator[Row]:
+    yield "verdict", _verdict(analysis)
+    if analysis.stable is None and not analysis._spectrum.undecided:
+        yield "apart from that", "every mode decays"
     modes = _counted(_mode(mode, analysis) for mode in analysis.modes)
     for text in modes[:_MOST_LISTED]:
         yield "mode", text
@@ -117,15 +139,16 @@ def _mode(mode: Mode, analysis: Analysis) -> str:
 
 
 def _response(between: Transfer) -> Iterator[Row]:
-    yield "poles", _roots(between.poles)
-    yield "zeros", _roots(between.zeros)
+    for name, roots in ("poles", between.poles), ("zeros", between.zeros):
+        yield name, _HIDDEN if name in between._hidden else _roots(roots)
     for (i, j), gain in np.ndenumerate(between.dc_gain):
+        step = _HIDDEN if (i, j) in between._hidden_steps else _step(between.steps[i][j], gain)
         if between.dc_gain.size == 1:
             yield "DC gain", _number(gain)
-            yield "step", _step(between.steps[i][j], gain)
+            yield "step", step
         else:
-            step = f"; {_step(between.steps[i][j], gain)}" if gain else ""
-            yield f"{between.inputs[j]} to {between.outputs[i]}", f"DC gain {_number(gain)}{step}"
+            rest = f"; {step}" if gain and not math.isnan(gain) else ""
+            yield f"{between.inputs[j]} to {between.outputs[i]}", f"DC gain {_number(gain)}{rest}"
 
 
 def _step(step: StepMetrics, gain: float) -> str:
@@ -138,22 +161,30 @@ def _step(step: StepMetrics, gain: float) -> str:
     )
 
 
-def _margins(analysis: Analysis, margins: Margins) -> Iterator[Row]:
+def _margins(analysis: Analysis) -> Iterator[Row]:
     def at(frequency: float | None) -> str:
         return "" if frequency is None else f" at {frequency:.4g} rad/s"
 
+    margins = analysis.margins
+    if not margins or set(analysis.loop) <= set(analysis.held_open):
+        yield "margins", "none, because the loop is open there" if margins else _HIDDEN
+        return
     gain, (lower, upper) = margins.gain_margin, margins.gain_range
     decibels = f" ({20 * math.log10(gain):.1f} dB)" if math.isfinite(gain) else ""
     yield "gain margin", f"{_number(gain)}{decibels}{at(margins.phase_crossover)}"
     if lower > 0 and analysis.stable:
         yield "stable gains", f"from {_number(lower)} to {_number(upper)} times the present one"
     yield "phase margin", _number(margins.phase_margin, "°") + at(margins.gain_crossover)
-    yield "delay margin", _number(margins.delay_margin, " s")
+    yield "delay margin", delay_margin(margins)
     yield "peak sensitivity", _number(margins.peak_sensitivity) + at(margins.peak_frequency)
     if len(analysis.loop) > 1:
         yield "note", "each margin is the worst for one element, with the others closed"
-    if not analysis.stable:
+    if analysis.stable is False:
         yield "note", "the diagram is not stable, so these figures are no measure of safety"
+
+
+def delay_margin(margins: Margins) -> str:
+    return _number(margins.delay_margin, " s") if margins.delay_margin else "less than one sample"
 
 
 def _roots(roots: Complex | None) -> str:
@@ -182,4 +213,6 @@ def _near_one(value: float) -> str:
 
 
 def _number(value: float, unit: str = "") -> str:
+    if math.isnan(value):
+        return _HIDDEN
     return f"{value:.4g}{unit}" if math.isfinite(value) else "infinite" if value > 0 else "minus infinite"

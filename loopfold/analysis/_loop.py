@@ -1,17 +1,23 @@
 """Where a diagram's loop can be opened, and the loop gain that is then seen."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import networkx as nx
+import numpy as np
 
+from loopfold import _limits
+from loopfold._arrays import Mask
 from loopfold._errors import LoopfoldError, listing, located
-from loopfold.blocks._plant import Plant
+from loopfold.analysis._stability import Mode
 from loopfold.graph._flat import Flat
+from loopfold.lti._algebra import transposed
+from loopfold.lti._minimal import reached_outputs
 from loopfold.lti._system import LinearSystem
 from loopfold.solvers._linearize import Linearization, differentiate
-from loopfold.solvers._roles import signal_flow
+from loopfold.solvers._roles import elements, named, process_outputs, signal_flow, stacked
 
 
 class Loops:
@@ -36,14 +42,53 @@ class Loops:
         In an IMC loop, a signal that also feeds the model has a loop gain of zero.
         """
         flat = self._flat
-        plants = [path for path, placed in flat.blocks.items() if isinstance(placed.block, Plant)]
-        preferred = [*measured, *plants, *reversed(list(flat.outputs))]
+        preferred = [*measured, *process_outputs(flat), *reversed(list(flat.outputs))]
         starts = [tap.path for name in preferred for tap in flat.find(name) if tap.path in self._around]
         # In a multirate loop those may be too fast, and the first slow signal after them is next best.
         nearby = [path for start in starts[:1] for path in nx.bfs_tree(self._flow, start)]
         return next(
             (name for name in [*preferred, *nearby, *sorted(self._around)] if self._opens(name)), None
         )
+
+    def default_cut(self, measured: Sequence[str]) -> list[str]:
+        """The best signal, and each further output of the process that is still on a closed loop."""
+        flat, best = self._flat, self.best_signal(measured)
+        cut, closed = [best] if best else [], self._flow.subgraph(self._around).copy()
+        for name in reversed(process_outputs(flat)) if best else ():
+            taps = stacked(flat, cut)
+            # The other elements of a vector may still close a loop.
+            closed.remove_nodes_from(tap.path for tap in taps if tap.element is None)
+            (tap, *_) = flat.find(name)
+            on_loop = tap.path in closed and any(
+                nx.has_path(closed, each, tap.path) for each in closed[tap.path]
+            )
+            if on_loop and tap not in taps and len(elements(flat, [*cut, name])) <= _limits.ANALYSED_WIDTH:
+                with suppress(LoopfoldError):
+                    self._members(named(flat, [*cut, name], "the loop"))
+                    cut.append(name)
+        return sorted(cut)
+
+    def held_open(self, signals: Sequence[str], gain: LinearSystem, nonlinear: Collection[str]) -> Mask:
+        """The elements of `signals` whose loop has a nonlinear block, and passes nothing round."""
+        flat = self._flat
+        switches = [
+            not self._around[tap.path].isdisjoint(nonlinear)
+            for tap in stacked(flat, signals)
+            for _ in range(flat.width([tap]))
+        ]
+        return np.asarray(switches & ~(reached_outputs(gain) & reached_outputs(transposed(gain))))
+
+    def is_idle(self, mode: Mode, time: float, nonlinear: Collection[str]) -> bool:
+        """Whether a mode lasts only because its blocks are switched off, or their loop is held open."""
+        alone = mode.marginal and len(mode.blocks) == 1
+        for path in mode.blocks:
+            if path not in self._around or self._around[path].isdisjoint(nonlinear):
+                return False
+            gain = differentiate(self._flat, [path], [path], time=time, cut=True, rates_of=self._around[path])
+            held = self.held_open([path], gain.system, nonlinear)
+            if not (held.any() if alone else held.all()):
+                return False
+        return True
 
     def gain(self, signals: Sequence[str], time: float) -> Linearization:
         """L at `signals`, with the sign of negative feedback: what returns is −L times what is injected."""

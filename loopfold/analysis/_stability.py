@@ -2,20 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from loopfold._arrays import Array
-from loopfold.blocks._pid import PID
-from loopfold.graph._flat import Flat
+from loopfold.lti._horizon import ON_THE_CIRCLE, SPLIT
+from loopfold.lti._round_off import jittered
 from loopfold.lti._structure import group_eigenvalues, groups
 from loopfold.solvers._linearize import Linearization
 
-ON_THE_CIRCLE = 1e-9
-"""A pole this near to the unit circle, from inside, is on it."""
+_MOST_CHECKED = 200
+"""A larger loop is mostly dead time, which round-off does not disturb."""
 
-SPLIT = 1e-7
-"""How far outside round-off can push one of a double pole on the circle."""
+_SAFETY = 3
+"""A pole is on its side of the unit circle if it is this many times further away than round-off moves it."""
 
 _MOST_TRACED = 6
 """Only the worst modes of a loop are traced to their blocks one by one. Each costs a matrix inverse."""
@@ -38,28 +39,43 @@ class Mode:
         return abs(self.pole) < 1 + SPLIT
 
 
-def lasting_modes(flat: Flat, model: Linearization) -> tuple[tuple[Mode, ...], float]:
-    """The modes that do not decay, worst first, and the size of the largest pole."""
-    modes, radius = [], 0.0
+class Spectrum(NamedTuple):
+    modes: tuple[Mode, ...]
+    """Those that do not decay, worst first."""
+    radius: float
+    radius_known: bool
+    undecided: tuple[str, ...]
+    """The blocks with a pole that round-off could put on either side of the unit circle."""
+
+
+def spectrum(model: Linearization) -> Spectrum:
+    modes, largest = [], (0.0, 0.0)
+    undecided: list[str] = []
     for group in groups(model.system.A):
         A, owners = model.system.A[np.ix_(group, group)], [model.states[state] for state in group]
-        if _is_unused_integral(flat, A, owners):
-            continue
         poles = group_eigenvalues(A)
-        radius = max(radius, float(np.abs(poles).max()))
+        worst = poles[np.abs(poles).argmax()]
+        blur = _blur(A, worst)
+        largest = max(largest, (float(abs(worst)), blur))
+        if blur > SPLIT and abs(abs(worst) - 1) < _SAFETY * blur:
+            undecided += _taking_part(A, worst, owners)
+            continue
         lasting = sorted(
             poles[(np.abs(poles) > 1 - ON_THE_CIRCLE) & (poles.imag >= 0)], key=abs, reverse=True
         )
         for rank, pole in enumerate(lasting):
             blocks = _taking_part(A, pole, owners) if rank < _MOST_TRACED else tuple(dict.fromkeys(owners))
             modes.append(Mode(complex(pole), blocks))
-    return tuple(sorted(modes, key=lambda mode: -abs(mode.pole))), radius
+    radius, blur = largest
+    modes.sort(key=lambda mode: -abs(mode.pole))
+    return Spectrum(tuple(modes), radius, blur <= max(SPLIT, abs(radius - 1) / 100), tuple(undecided))
 
 
-def _is_unused_integral(flat: Flat, A: Array, owners: Sequence[str]) -> bool:
-    """A PID keeps a place for its integral even when it has none, and that constant is no mode."""
-    block = flat.blocks[owners[0]].block
-    return isinstance(block, PID) and block.ki == 0 and A.tolist() == [[1]]
+def _blur(A: Array, pole: complex) -> float:
+    """How far round-off moves a pole."""
+    if not 2 < len(A) <= _MOST_CHECKED:
+        return 0.0
+    return max(float(np.abs(group_eigenvalues(jittered(A, seed)) - pole).min()) for seed in range(3))
 
 
 def _taking_part(A: Array, pole: complex, owners: Sequence[str]) -> tuple[str, ...]:

@@ -15,6 +15,7 @@ from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError
 from loopfold.lti._algebra import interconnect
 from loopfold.lti._frequency import LOWEST, Response, strides
+from loopfold.lti._round_off import TRUSTED, twin
 from loopfold.lti._system import Complex, LinearSystem
 
 NIL = 1e-9
@@ -94,6 +95,16 @@ def margins(loop: LinearSystem, dt: float = 1.0) -> Margins:
         peak_sensitivity=peak,
         peak_frequency=peak_radians / dt,
     )
+
+
+def are_confirmed(found: Margins, loop: LinearSystem, dt: float) -> bool:
+    """Whether round-off leaves the loop gain alone at the frequencies at which the margins were taken."""
+    w = np.array(
+        [each * dt for each in (found.phase_crossover, found.gain_crossover, found.peak_frequency) if each]
+    )
+    gains, again = loop.frequency_response(w), twin(loop).frequency_response(w)
+    sizes = np.abs(gains).max(axis=(1, 2), keepdims=True).clip(min=TRUSTED)
+    return not (np.abs(again - gains) > TRUSTED * sizes).any()
 
 
 def closed(loop: LinearSystem, channels: Sequence[int]) -> LinearSystem:

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from loopfold._arrays import Array, Complex
+from loopfold._arrays import Array, Complex, Mask
 from loopfold.lti._algebra import transposed
 from loopfold.lti._scaling import equilibration, peaks
+from loopfold.lti._solve import scaled_solve
 from loopfold.lti._structure import connected_states
 from loopfold.lti._system import LinearSystem
 
@@ -29,6 +30,11 @@ def structural_minreal(system: LinearSystem, *, reached: bool = True, seen: bool
     if kept.all():
         return system
     return LinearSystem(system.A[np.ix_(kept, kept)], system.B[kept], system.C[:, kept], system.D)
+
+
+def reached_outputs(system: LinearSystem) -> Mask:
+    """Which outputs some input reaches, judged by the exact zeros alone."""
+    return np.asarray(system.D.any(axis=1) | structural_minreal(system).C.any(axis=1))
 
 
 def element(system: LinearSystem, output: int, input: int) -> LinearSystem:
@@ -74,7 +80,7 @@ def beside(roots: Complex, least: float) -> Complex:
 
 def _states_at(system: LinearSystem, points: Complex) -> Complex:
     pencils = points[:, np.newaxis, np.newaxis] * np.eye(system.order) - system.A
-    return np.asarray(np.linalg.solve(pencils, system.B[np.newaxis]))
+    return np.asarray(scaled_solve(pencils, system.B[np.newaxis]))
 
 
 def _centres(poles: Complex, slowest: float) -> Iterator[complex]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from loopfold._arrays import Array, Complex, Matrices
 from loopfold.lti._scaling import balanced as balanced
+from loopfold.lti._solve import scaled_solve
 from loopfold.lti._structure import eigenvalues
 
 NEGLIGIBLE = 1e-12
@@ -41,7 +42,7 @@ def _deflated(A: Array, B: Array, C: Array, D: Array) -> Matrices:
 def limit_at_one(A: Array, B: Array, C: Array, D: Array) -> Array:
     """The limit of C·(zI − A)⁻¹·B + D as z falls to 1."""
     if not (np.abs(eigenvalues(A) - 1) < AT_ONE).any():
-        return C @ np.linalg.solve(np.eye(len(A)) - A, B) + D
+        return np.asarray(C @ scaled_solve(np.eye(len(A)) - A, B) + D)
     from scipy.linalg import schur, solve_sylvester
 
     T, Q, count = schur(A, sort=lambda real, imag: bool(abs(complex(real, imag) - 1) < AT_ONE**0.5))

@@ -11,7 +11,7 @@ import numpy as np
 from loopfold._arrays import Array, Complex, Mask
 from loopfold._errors import LoopfoldError
 from loopfold.lti._algebra import append, series
-from loopfold.lti._minimal import beside, element, gains_at, minreal
+from loopfold.lti._minimal import beside, gains_at, minreal, reached_outputs
 from loopfold.lti._sampling import Delayed
 from loopfold.lti._system import LinearSystem
 
@@ -78,7 +78,12 @@ def with_dead_times(system: LinearSystem, seconds: Array, origin: float) -> list
     for each output, whichever takes fewer states.
     """
     p, m = system.D.shape
-    used = np.array([[_joins(system, i, j) for j in range(m)] for i in range(p)])
+    used = np.column_stack(
+        [
+            reached_outputs(LinearSystem(system.A, system.B * only, system.C, system.D * only))
+            for only in np.eye(m)
+        ]
+    )
     if ends := _at_the_ends(seconds, used):
         return [Delayed.of(minreal(system, origin), *ends)]
 
@@ -95,11 +100,6 @@ def with_dead_times(system: LinearSystem, seconds: Array, origin: float) -> list
         Delayed.of(part(only, np.ones(m)), row) for only, row in zip(np.eye(p), seconds, strict=True)
     ]
     return min(by_output, by_input, key=lambda parts: sum(each.system.order for each in parts))
-
-
-def _joins(system: LinearSystem, output: int, input: int) -> bool:
-    path = element(system, output, input)
-    return bool(path.order or path.D.any())
 
 
 def _at_the_ends(seconds: Array, used: Mask) -> tuple[Array, Array] | None:

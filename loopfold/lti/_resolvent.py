@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from loopfold._arrays import Array, Complex, Matrices
+from loopfold.lti._solve import is_graded, scaled_solve
 from loopfold.lti._structure import connected_states, shifts
 
 _MOST_AS_GIVEN = 8
@@ -41,7 +42,8 @@ class Resolvent:
             return np.concatenate([method(w[start : start + piece]) for start in range(0, len(w), piece)])
 
     def _as_given(self, w: Array) -> Complex:
-        return _solved(w, self._A - np.eye(len(self._A)), self._B[np.newaxis], self._C, self._D)
+        move = self._A - np.eye(len(self._A))
+        return _solved(w, move, self._B[np.newaxis], self._C, self._D, graded=is_graded(move))
 
     @cached_property
     def _connected(self) -> Matrices:
@@ -57,18 +59,17 @@ class Resolvent:
         return _SchurForm(*self._connected)
 
 
-def _solved(w: Array, move: Array | Complex, *rest: Array | Complex) -> Complex:
+def _solved(w: Array, move: Array | Complex, *rest: Array | Complex, graded: bool) -> Complex:
     """From A − I, B, C and D. Written in z − 1, nothing cancels at low frequencies."""
     (B, C, D), n = rest, move.shape[-1]
     pencil = np.empty((len(w), n, n), np.complex128)
     pencil[:] = -move
     pencil.reshape(len(w), n * n)[:, :: n + 1] += np.expm1(1j * w)[:, np.newaxis]
     try:
-        states = np.linalg.solve(pencil, B)
+        states = scaled_solve(pencil, B) if graded else np.linalg.solve(pencil, B)
     except np.linalg.LinAlgError:  # one frequency is exactly that of an undamped pole
         states = np.linalg.solve(pencil + 1e-15 * np.eye(n), B)
-    gains: Complex = C @ states + D
-    return gains
+    return np.asarray(C @ states + D, dtype=np.complex128)
 
 
 class _WithoutDelays:
@@ -90,6 +91,7 @@ class _WithoutDelays:
         self._lags = np.array(list(terms))
         self._terms = np.reshape(list(terms.values()), (len(terms), self._constant.size))
         self._constant += sum(terms.values())
+        self._graded = is_graded(self._constant[:order, :order])
         self.values = self._constant.size + len(terms)
 
     def gains(self, w: Array) -> Complex:
@@ -98,7 +100,9 @@ class _WithoutDelays:
             varying = np.expm1(-1j * np.outer(w, self._lags)) @ self._terms
             whole = whole + varying.reshape(len(w), *self._constant.shape)
         n = self.order
-        return _solved(w, whole[:, :n, :n], whole[:, :n, n:], whole[:, n:, :n], whole[:, n:, n:])
+        return _solved(
+            w, whole[:, :n, :n], whole[:, :n, n:], whole[:, n:, :n], whole[:, n:, n:], graded=self._graded
+        )
 
 
 class _SchurForm:

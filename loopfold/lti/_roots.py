@@ -1,5 +1,7 @@
 """The poles and zeros of the minimal system: what an input reaches and an output shows."""
 
+from typing import NamedTuple
+
 import networkx as nx
 import numpy as np
 
@@ -7,8 +9,9 @@ from loopfold.lti._algebra import in_units
 from loopfold.lti._cancellation import cancelled
 from loopfold.lti._frequency import Response
 from loopfold.lti._gramians import balanced_truncation, controllability_factor, observability_factor
+from loopfold.lti._round_off import confirmed, twin
 from loopfold.lti._scaling import equilibration
-from loopfold.lti._structure import eigenvalues, shifts
+from loopfold.lti._structure import shifts
 from loopfold.lti._system import Complex, LinearSystem
 
 MOST_STATES = 500
@@ -25,25 +28,38 @@ _SAME_RESPONSE = 1e-4
 _NONE = np.empty(0, np.complex128)
 
 
-def minimal_roots(system: LinearSystem) -> tuple[Complex, Complex] | None:
-    """Poles and zeros, largest first, of a system with only connected states. None if it is too large."""
+class Roots(NamedTuple):
+    """Largest first. Where round-off has moved them, they are only as good as their product."""
+
+    poles: Complex
+    zeros: Complex
+    poles_known: bool = True
+    zeros_known: bool = True
+
+
+def minimal_roots(system: LinearSystem) -> Roots | None:
+    """Those of a system with only connected states. None if it is too large."""
     scalar = system.D.size == 1
     short = _without_dead_time(system) if scalar else system
     if short.order > MOST_STATES:
         return None
     if not system.order or _is_nil(short):
-        return _NONE, _NONE
-    poles, zeros = eigenvalues(system.A), short.zeros()
+        return Roots(_NONE, _NONE)
+    poles, zeros, of_poles = system.poles(), short.zeros(), system
     if scalar:
-        return cancelled(poles, zeros)
-    # With several channels, a pole and a zero in one place cancel only if their directions agree too.
-    reduced = _truncated(system, poles)
-    if reduced is not system:
-        kept = eigenvalues(reduced.A)
-        # Each state that was dropped left a zero upon its pole, if the system is square and regular.
-        unmatched, zeros = cancelled(poles, np.concatenate([zeros, kept]))
-        poles, zeros = kept, reduced.zeros() if len(unmatched) else zeros
-    return cancelled(poles, _NONE)[0], cancelled(_NONE, zeros)[1]
+        poles, zeros = cancelled(poles, zeros)
+    else:
+        # With several channels, a pole and a zero in one place cancel only if their directions agree too.
+        if (of_poles := _truncated(system, poles)) is not system:
+            kept = of_poles.poles()
+            # Each state that was dropped left a zero upon its pole, if the system is square and regular.
+            unmatched, zeros = cancelled(poles, np.concatenate([zeros, kept]))
+            poles, zeros, short = (
+                (kept, of_poles.zeros(), of_poles) if len(unmatched) else (kept, zeros, short)
+            )
+        poles, zeros = cancelled(poles, _NONE)[0], cancelled(_NONE, zeros)[1]
+    poles_known = of_poles.order > MOST_STATES or confirmed(poles, twin(of_poles).poles())
+    return Roots(poles, zeros, poles_known, confirmed(zeros, twin(short).zeros()))
 
 
 def _is_nil(system: LinearSystem) -> bool:

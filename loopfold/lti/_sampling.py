@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError
 from loopfold._threads import single_threaded
+from loopfold.lti._solve import scaled_solve
 from loopfold.lti._system import LinearSystem
 
 _TAYLOR_TERMS = 12
@@ -84,12 +85,12 @@ def tustin(system: LinearSystem, period: float, prewarp: float | None = None) ->
     identity = np.eye(system.order)
     try:
         backward = identity - half * system.A
-        move, direct = (np.linalg.solve(backward, half * each) for each in (system.A, system.B))
+        move, direct = (scaled_solve(backward, half * each) for each in (system.A, system.B))
     except np.linalg.LinAlgError:
         raise LoopfoldError(
             f"Tustin's method sends its pole at s = {1 / half:g} to infinity. Sample it faster."
         ) from None
-    B = 2 * np.linalg.solve(backward, direct)
+    B = 2 * scaled_solve(backward, direct)
     return LinearSystem(identity + 2 * move, B, system.C, system.D + system.C @ direct)
 
 

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from loopfold._arrays import Array, Complex
 from loopfold.lti._horizon import decay, horizon_of_poles, lifetimes
 from loopfold.lti._minimal import structural_minreal
-from loopfold.lti._round_off import checked_dc_gain
+from loopfold.lti._round_off import TRUSTED, checked_dc_gain
 from loopfold.lti._step_metrics import StepMetrics, deciding_samples, step_metrics
 from loopfold.lti._system import LinearSystem
 from loopfold.lti._time import is_tame, respond
@@ -31,15 +31,11 @@ _SUBDIVISIONS = 32
 _REFINEMENTS = 12
 _EXTENSIONS = 3
 
-_SETTLED = 1e-3
-"""A response has been seen to settle if it ends within this share of its DC gain."""
-
 _NO_GAIN = 1e-7
 """A DC gain below this share of the response's peak is zero."""
 
 _MOST_SQUARED = 100
-_MOST_CANCELLATION = 1e4
-"""Beyond this order, or this loss in a power of A, the powers are taken of the slow modes' Schur form."""
+"""Beyond this order, the powers of A take too long, and only those of its slow modes are formed."""
 
 _AT_ONCE = 2**15
 
@@ -53,7 +49,7 @@ def step_info(system: LinearSystem, dt: float = 1.0) -> StepMetrics:
     """The metrics of a system with one input and one output. NaN if it does not settle, or ends at zero."""
     poles = structural_minreal(system).poles()
     gain, error = checked_dc_gain(system, stable=decay(poles))
-    return StepResponse(system, poles).judged(gain, error, dt)[1]
+    return StepResponse(system, poles).judged(gain, error, dt)[1] or StepMetrics()
 
 
 def sample_times(poles: Complex, horizon: int, density: int) -> Samples:
@@ -91,26 +87,38 @@ class StepResponse:
         rest = (self._tail.at(late[start : start + _AT_ONCE]) for start in range(0, len(late), _AT_ONCE))
         return np.vstack([self._run[samples[early]], *rest])
 
-    def judged(self, gain: float, error: float, dt: float) -> tuple[float, StepMetrics]:
-        """The DC gain, as 0 if it is only round-off, and the metrics. `error` is that of `gain`."""
+    def judged(self, gain: float, error: float, dt: float) -> tuple[float, StepMetrics | None]:
+        """The DC gain and the metrics, given the gain as solved for and its round-off `error`.
+
+        A gain that is only round-off becomes 0. What round-off has destroyed is NaN, or None.
+        """
+        if math.isinf(gain) or not decay(self._poles):
+            return gain, StepMetrics()
         horizon = horizon_of_poles(self._poles, self._system.order, _FADED)
-        for _ in range(_EXTENSIONS if math.isfinite(gain) and decay(self._poles) else 0):
+        for _ in range(_EXTENSIONS):
             k = sample_times(self._poles, horizon, self._density)
             y = self.at(k)
             peak, left = np.abs(y).max(), np.abs(y[k >= 0.9 * k[-1]] - gain).max()
-            if abs(gain) <= _NO_GAIN * peak and left <= _SETTLED * peak:
+            if abs(gain) <= max(_NO_GAIN * peak, error) and max(left, error) <= TRUSTED * self._scale(peak):
                 return 0.0, StepMetrics()
-            if max(left, error) <= _SETTLED * abs(gain):
-                return gain, self._metrics(k, y, gain, error / abs(gain), dt)
+            if not error <= TRUSTED * abs(gain):
+                return math.nan, None
+            if left <= TRUSTED * abs(gain):
+                return gain, self._metrics(k, y, gain, max(error, 2 * abs(y[-1, -1] - gain)) / abs(gain), dt)
             horizon *= 2
-        return gain, StepMetrics()
+        return gain, None
+
+    def _scale(self, peak: float) -> float:
+        """Where paths cancel to nothing, as in IMC, it is the size of those paths."""
+        return max(peak, _NO_GAIN * float((np.abs(self._system.C) @ np.abs(self._state)).max()))
 
     def _metrics(self, k: Samples, y: Array, gain: float, noise: float, dt: float) -> StepMetrics:
         phases = y.shape[1]
         for _ in range(_REFINEMENTS if k[-1] >= len(k) else 0):
             near = np.add.outer([-1, 0], deciding_samples(y.ravel() / gain) // phases).clip(0, len(k) - 2)
             between = k[near] + np.multiply.outer(np.linspace(0, 1, _SUBDIVISIONS + 1), k[near + 1] - k[near])
-            new = np.setdiff1d(between.astype(np.int64), k)
+            new = np.unique(between.astype(np.int64))
+            new = new[k[np.searchsorted(k, new)] != new]
             if not len(new):
                 break
             places = np.searchsorted(k, new)
@@ -120,50 +128,61 @@ class StepResponse:
 
     @cached_property
     def _tail(self) -> "_FreeResponse":
-        """From the end of the run on, with the input as one more state."""
+        """From the end of the run on, with the input as one more state.
+
+        The powers of A itself suit any units, but not poles that cluster in a companion matrix. With the
+        Schur form it is the other way round. In doubt, the one that ends nearer the DC gain is taken.
+        """
         system = self._system
         A = np.block([[system.A, system.B], [np.zeros(system.order), 1]])
-        return _FreeResponse(A, np.hstack([system.C, system.D]), np.append(self._state, 1), self._density)
+        C, x = np.hstack([system.C, system.D]), np.append(self._state, 1)
+        plain, end = _FreeResponse(A, C, x), horizon_of_poles(self._poles, len(A), _FADED**2)
+        if not np.isfinite(x).all() or (len(A) <= _MOST_SQUARED and all(map(is_tame, plain.powers(end)))):
+            return plain
+        slow = _slow_part(A, C, x, math.exp(-100 / self._density))
+        if len(A) > _MOST_SQUARED or not decay(system.poles()):
+            return slow
+        gain = system.dc_gain().T
+        misses = [np.abs(each.at(np.array([end])) - gain).max() for each in (plain, slow)]
+        return plain if misses[0] < misses[1] else slow
 
 
 class _FreeResponse:
-    """C·Aᵏ·x for any k, by the binary powers of A. The state x has been running for `age` samples."""
+    """C·Aᵏ·x for any k, by the binary powers of A."""
 
-    def __init__(self, A: Array, C: Array, x: Array, age: int) -> None:
-        self._powers, self._C, self._x, self._age = [A], C, x, age
-        self._reduced = False
+    def __init__(self, A: Array, C: Array, x: Array) -> None:
+        self._powers, self._C, self._x = [A], C, x
+
+    def powers(self, samples: int) -> list[Array]:
+        with np.errstate(all="ignore"):
+            while len(self._powers) < samples.bit_length():
+                self._powers.append(self._powers[-1] @ self._powers[-1])
+        return self._powers
 
     def at(self, samples: Samples) -> Array:
         with np.errstate(all="ignore"):
-            while len(self._powers) < int(samples[-1]).bit_length():
-                last = self._powers[-1]
-                if self._reduced or (len(last) <= _MOST_SQUARED and is_tame(last, _MOST_CANCELLATION)):
-                    self._powers.append(last @ last)
-                else:
-                    self._keep_slow_modes()
-            return self._states(samples, 0) @ self._C.T
+            return self._states(samples, self.powers(int(samples[-1]))) @ self._C.T
 
-    def _states(self, samples: Samples, bit: int) -> Array:
+    def _states(self, samples: Samples, powers: list[Array]) -> Array:
         """Samples that share their higher bits share the products for them."""
         if not samples[-1]:
             return np.tile(self._x, (len(samples), 1))
-        halves, which = np.unique(samples // 2, return_inverse=True)
-        states, odd = self._states(halves, bit + 1)[which], samples % 2 == 1
-        states[odd] = states[odd] @ self._powers[bit].T
+        halves, odd = samples // 2, samples % 2 == 1
+        first = np.diff(halves, prepend=-1) > 0
+        states = self._states(halves[first], powers[1:])[np.cumsum(first) - 1]
+        states[odd] = states[odd] @ powers[0].T
         return states
 
-    def _keep_slow_modes(self) -> None:
-        """The others have died, and the powers of a triangular matrix do not cancel."""
-        from scipy.linalg import matrix_balance, schur
 
-        A, least = self._powers[0], math.exp(-100 / self._age)
-        self._reduced = True
-        if not np.isfinite(self._x).all():
-            return
+def _slow_part(A: Array, C: Array, x: Array, radius: float) -> _FreeResponse:
+    """The modes beyond `radius`, in Schur form. In x the others have died."""
+    from scipy.linalg import matrix_balance, schur
+
+    with np.errstate(invalid="ignore"):  # SciPy also reads the units as integers, which they may outgrow
         move, (units, _) = matrix_balance(A - np.eye(len(A)), permute=False, separate=True)
-        try:
-            T, Q, count = schur(move, sort=lambda real, imag: bool(math.hypot(1 + real, imag) > least))
-        except np.linalg.LinAlgError:  # a cluster lies across the line between slow and fast
-            (T, Q), count = schur(move), len(A)
-        self._powers = [np.eye(count) + T[:count, :count]]
-        self._C, self._x = self._C * units @ Q[:, :count], (self._x / units) @ Q[:, :count]
+    try:
+        T, Q, count = schur(move, sort=lambda real, imag: bool(math.hypot(1 + real, imag) > radius))
+    except np.linalg.LinAlgError:  # a cluster of poles lies across that circle
+        (T, Q), count = schur(move), len(A)
+    basis = Q[:, :count]
+    return _FreeResponse(np.eye(count) + T[:count, :count], C * units @ basis, (x / units) @ basis)

@@ -20,8 +20,11 @@ _LONGEST_STRETCH_OF_MODES = 48
 """Longer stretches save steps of Python and cost arithmetic."""
 
 _MOST_LIFTED = 600
-_MOST_DENSE = 64
-"""Orders: above the first a power of A costs more than it saves, and above the second its zeros pay."""
+_MOST_BANDED = 64
+"""The orders up to which a power of A, and a banded solve, cost less than they save."""
+
+_WORTH_SPARSE = 100_000
+"""The multiplications in a product above which it pays to skip the zeros."""
 
 _VALUES_AT_ONCE = 2**21
 _BAND_VALUES = 2**16
@@ -32,7 +35,7 @@ def respond(A: Array, B: Array, C: Array, D: Array, u: Array, x: Array) -> tuple
     order, samples = len(A), len(u)
     length = min(math.isqrt(samples // (1 + order // 16)), _LONGEST_STRETCH // (math.isqrt(D.size) or 1))
     with np.errstate(all="ignore"):
-        if length > 2 and order <= _MOST_LIFTED:
+        while length > 2 and order <= _MOST_LIFTED:
             lifted = _lifted(A, B, C, D, length)
             if is_tame(lifted[0]) and np.isfinite(lifted[3]).all():
                 stretches = samples // length
@@ -40,12 +43,14 @@ def respond(A: Array, B: Array, C: Array, D: Array, u: Array, x: Array) -> tuple
                 y, x = _stepped(*lifted, u[:whole].reshape(stretches, length * u.shape[1]), x)
                 rest, x = _stepped(A, B, C, D, u[whole:], x)
                 return np.concatenate([y.reshape(whole, len(C)), rest]), x
+            # A shorter stretch may end before the powers have grown.
+            length = length // 4 if order > _MOST_BANDED // 4 else 0
         return _stepped(A, B, C, D, u, x)
 
 
-def is_tame(A: Array, limit: float = _MOST_CANCELLATION) -> bool:
-    """Whether the spectral radius of |A| is below `limit`: then little cancels in A·x, in any units."""
-    sizes = np.abs(A)
+def is_tame(A: Array) -> bool:
+    """Whether the spectral radius of |A| is small: then little cancels in A·x, in any units."""
+    sizes, limit = np.abs(A), _MOST_CANCELLATION
     if sizes.sum(axis=1).max(initial=0) < limit:
         return True
     try:
@@ -105,7 +110,7 @@ class Modes:
 def _lifted(A: Array, B: Array, C: Array, D: Array, length: int) -> tuple[Array, Array, Array, Array]:
     """The system of which one step is `length` samples, with their inputs and their outputs stacked."""
     n, (p, m) = len(A), D.shape
-    step, walk = _compressed(np.concatenate([A, C])), np.concatenate([np.eye(n), B], axis=1)
+    step, walk = _compressed(np.concatenate([A, C]), n + m), np.concatenate([np.eye(n), B], axis=1)
     reached, seen = np.empty((length, n, m)), np.empty((length, p, n + m))
     for k in range(length):
         reached[k] = walk[:, n:]
@@ -133,10 +138,10 @@ def _stepped(A: Array, B: Array, C: Array, D: Array, u: Array, x: Array) -> tupl
 
 def _recur(A: Array, x: Array) -> None:
     """Add A·x[k − 1] to x[k] for each k in turn. `x` is shaped (steps, copies, order)."""
-    if 0 < len(A) <= _MOST_DENSE and len(x) > _LONGEST_STRETCH:
+    if 0 < len(A) <= _MOST_BANDED and len(x) > _LONGEST_STRETCH:
         _forward_substitute(A, x)
         return
-    step = _compressed(A) if len(x) > _LONGEST_STRETCH else A
+    step = _compressed(A, x.shape[1]) if len(x) > _LONGEST_STRETCH else A
     for before, now in pairwise(x.swapaxes(1, 2)):
         now += step.dot(before)
 
@@ -157,9 +162,9 @@ def _forward_substitute(A: Array, x: Array) -> None:
         piece[:] = dtbtrs(band[:, : len(right)], right, uplo="L", diag="U")[0].T.reshape(piece.shape)
 
 
-def _compressed(matrix: Array) -> Any:
-    """As a sparse matrix, if it is large and mostly zeros, as dead time makes it."""
-    if len(matrix) <= _MOST_DENSE or 10 * np.count_nonzero(matrix) > matrix.size:
+def _compressed(matrix: Array, columns: int) -> Any:
+    """Made ready to multiply so many columns: sparse if it is mostly zeros, as dead time makes it."""
+    if matrix.size * columns <= _WORTH_SPARSE or 10 * np.count_nonzero(matrix) > matrix.size:
         return matrix
     from scipy.sparse import csr_array
 

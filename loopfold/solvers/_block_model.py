@@ -1,5 +1,6 @@
 """Whether a block is linear, and if so its matrices: derived from its equations, never declared."""
 
+from collections.abc import Container
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,14 @@ class BlockModel(NamedTuple):
     system: LinearSystem
     """At the block's own period. Its inputs are the block's ports stacked in order."""
     start: Array
+
+
+def nonlinear_blocks(flat: Flat, among: Container[str] | None = None) -> tuple[str, ...]:
+    """In the diagram's order, those that read a signal and have no matrices."""
+    chosen = (
+        path for path, placed in flat.blocks.items() if placed.ports and (among is None or path in among)
+    )
+    return tuple(path for path in chosen if not block_model(flat, path))
 
 
 def block_model(flat: Flat, path: str) -> BlockModel | None:

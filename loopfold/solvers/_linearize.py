@@ -7,19 +7,24 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import networkx as nx
 import numpy as np
 
 from loopfold import _limits
 from loopfold._arrays import Array
-from loopfold._errors import LoopfoldError, located, warn
+from loopfold._errors import LoopfoldError, listing, located, warn
+from loopfold.blocks._linear import LinearBlock
 from loopfold.graph._diagram import Diagram, flatten
 from loopfold.graph._flat import Flat
+from loopfold.lti._minimal import reached_outputs
 from loopfold.lti._system import LinearSystem
 from loopfold.program._derivatives import jacobian
 from loopfold.program._program import Program
 from loopfold.program._python import PythonKernel, evaluate
-from loopfold.program._scalar import Scalar, in_order
+from loopfold.program._scalar import Scalar, in_order, is_wire
+from loopfold.solvers._block_model import nonlinear_blocks
 from loopfold.solvers._machine import Machine
+from loopfold.solvers._roles import signal_flow, stacked
 from loopfold.solvers._schedule import Probe, Schedule, schedule
 from loopfold.solvers._simulate import steps_in
 
@@ -79,10 +84,37 @@ def linearize(
     A multirate one is taken over the period in which its rates repeat, with the additions held for it.
     """
     flat = flatten(diagram, parameters)
-    model = differentiate(flat, _names(inputs, flat.inputs), _names(outputs, flat.outputs), time=time)
+    sources, targets = _names(inputs, flat.inputs), _names(outputs, flat.outputs)
+    model = differentiate(flat, sources, targets, time=time)
     if model._on_corner:
         warn(corner_warning(time))
+    elif doubt := _cut_off(flat, model, sources, targets, time):
+        warn(doubt)
     return model
+
+
+def zero_gain_advice(nonlinear: Sequence[str]) -> str:
+    return f"If {listing(nonlinear)} is flat or saturated there, linearise at another time."
+
+
+def _cut_off(
+    flat: Flat, model: Linearization, sources: list[str], targets: list[str], time: float
+) -> str | None:
+    """A warning if the wiring leads from the inputs to an output, and a nonlinear block passes nothing on."""
+    flow = signal_flow(flat)
+    starts = {tap.path for tap in stacked(flat, sources)}
+    after = starts.union(*(nx.descendants(flow, path) for path in starts))
+    moved = reached_outputs(model.system)
+    ends = np.cumsum([flat.width(flat.find(name)) for name in targets], dtype=int)
+    for name, moves in zip(targets, np.split(moved, ends), strict=False):
+        paths = [] if moves.any() else [tap.path for tap in flat.find(name)]
+        before = set(paths).union(*(nx.ancestors(flow, path) for path in paths))
+        if nonlinear := nonlinear_blocks(flat, (before & after) - starts):
+            return (
+                f'at t = {time:g} s the gain from {listing(sources)} to "{name}" is zero, so the model says '
+                f"nothing about it. {zero_gain_advice(nonlinear)}"
+            )
+    return None
 
 
 def corner_warning(time: float) -> str:
@@ -139,6 +171,10 @@ def differentiate(
 
     # A block at another rate does not repeat with the cycle. It is on no path, so its states can go.
     kept = [slot for slot, path in enumerate(states) if cycle % rates[path] == 0]
+    # So can a latch, but not from matrices that the user wrote.
+    kept = [
+        s for s in kept if s not in slopes.latches or isinstance(flat.blocks[states[s]].block, LinearBlock)
+    ]
     reading = np.vstack(readings)
     system = LinearSystem(lifted[np.ix_(kept, kept)], lifted[kept, n:], reading[:, kept], reading[:, n:])
     return Linearization(system, flat.dt * cycle, tuple(states[slot] for slot in kept), on_corner)
@@ -160,6 +196,11 @@ class _Slopes:
         variables += program.watched[program.input_count - probes : program.input_count]
         stores = sorted(program.stores, key=lambda store: store.slots.start)[:order]
         gradients = jacobian([*(store.value for store in stores), *outputs], variables, stop=lambda _: False)
+        self.latches = {
+            slot
+            for slot, store in enumerate(stores)
+            if gradients[slot].keys() <= {slot} and _only_keeps(store.value, slot)
+        }
         self._owners = [*(store.block for store in stores), *("an output" for _ in outputs)]
         self._constant = np.zeros((len(gradients), len(variables)))
         self._varying: dict[tuple[int, int], Scalar] = {}
@@ -201,6 +242,25 @@ class _Slopes:
         values = np.empty((1, len(self._varying)))
         self._kernel.bind(point.state, np.array([float(k)]), point.inputs[np.newaxis], values)()
         return values.ravel()
+
+
+def _only_keeps(following: Scalar, slot: int) -> bool:
+    """Whether a state is kept or replaced, but never worked on: a relay's memory, or an unused integral.
+
+    If no small change reaches it either, it is a constant and no mode.
+    """
+    pending = {following}
+    choices: set[Scalar] = set()
+    while pending:
+        choices |= pending
+        pending = {arg for scalar in pending if scalar.op == "select" for arg in scalar.args[1:]} - choices
+    choices = {scalar for scalar in choices if scalar.op != "select"}
+
+    def is_itself(scalar: Scalar) -> bool:
+        return scalar.op == "state" and scalar.data == slot
+
+    others = [scalar for scalar in choices if not is_itself(scalar)]
+    return len(others) < len(choices) and not any(map(is_itself, in_order(others, is_wire)))
 
 
 def _operating_point(machine: Machine, opened: Schedule, probed: Sequence[Scalar], cut: bool) -> _Point:

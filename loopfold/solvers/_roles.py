@@ -55,13 +55,49 @@ def measurement(flat: Flat) -> list[str]:
         return ["y"]
     flow = signal_flow(flat)
     computed = [name for name, taps in flat.outputs.items() if all(flat.blocks[t.path].ports for t in taps)]
-    candidates = _plants(flat) or computed
+    candidates = process_outputs(flat) if _plants(flat) else computed
     if not _plants(flat) and len(flat.outputs) < len(flat.blocks):
         return candidates[-1:]
     depths = {path: 0 for path, placed in flat.blocks.items() if not placed.ports}
     first = sorted(depths, key=lambda path: _rank_as_set_point(flat, path))[:1]
     depths |= {path: depth for depth, layer in enumerate(nx.bfs_layers(flow, first)) for path in layer}
     return sorted(candidates, key=lambda name: depths.get(flat.find(name)[0].path, 0))[-1:]
+
+
+def process_outputs(flat: Flat) -> list[str]:
+    """The Plants, or the Sums that join them. With no Plant, each signal that has a set point."""
+    flow, process = signal_flow(flat), dict.fromkeys(_plants(flat))
+    if not process:
+        return _compared(flat, flow)
+    sums = [path for path, placed in flat.blocks.items() if isinstance(placed.block, Sum)]
+    loops = {
+        path: index for index, loop in enumerate(nx.strongly_connected_components(flow)) for path in loop
+    }
+    for _ in sums:
+        for path in sums:
+            terms = [term for term in flow.pred[path] if term in process or loops[term] == loops[path]]
+            if len(terms) > 1 and all(term in process and len(flow[term]) == 1 for term in terms):
+                process = {each: None for each in [*process, path] if each not in terms}
+                break
+        else:
+            break
+    return list(process)
+
+
+def _compared(flat: Flat, flow: "nx.DiGraph[str]") -> list[str]:
+    """What a Sum subtracts from a signal outside its loop, unless that is itself a difference, as in IMC."""
+    signs = {
+        path: [negated for negated, _ in placed.block._terms()]
+        for path, placed in flat.blocks.items()
+        if isinstance(placed.block, Sum)
+    }
+    found = []
+    for path in (path for path, negated in signs.items() if sorted(negated) == [False, True]):
+        terms = dict(zip(signs[path], flat.blocks[path].ports.values(), strict=True))
+        wanted, got = (_outermost(flat, terms[negated]) for negated in (False, True))
+        if not any(nx.has_path(flow, path, tap.path) for tap in wanted):
+            found += [_name(tap) for tap in got if not any(signs.get(tap.path, ()))]
+    return found
 
 
 def excitation(flat: Flat, measured: Sequence[str]) -> list[str]:

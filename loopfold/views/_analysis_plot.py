@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-import math
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from loopfold._arrays import Array
 from loopfold._files import StrPath
 from loopfold.analysis._analyze import Analysis
 from loopfold.analysis._transfer import Transfer
 from loopfold.lti._frequency import Response
 from loopfold.lti._margins import NIL, Margins, one_open, sensitivity
+from loopfold.lti._structure import Indices
 from loopfold.lti._system import Complex
 from loopfold.solvers._linearize import Linearization
 from loopfold.views._bode import curve, draw_bode, frame_bode, lowest_frequency
@@ -21,7 +23,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure, SubFigure
 
-_MOST_POINTS = 4_000
+_MOST_POINTS = 1_000
+_SCALES_APART = 300
 _MOST_LABELS = 9
 _GUIDE: dict[str, Any] = {"color": MUTED, "linewidth": 0.8, "linestyle": "--"}
 _CIRCLE = np.exp(1j * np.linspace(0, 2 * np.pi, 721))
@@ -29,8 +32,8 @@ _CIRCLE = np.exp(1j * np.linspace(0, 2 * np.pi, 721))
 
 def analysis_plot(analysis: Analysis, title: str = "") -> Figure:
     between, gain, margins = analysis.transfer, analysis.loop_gain, analysis.margins
-    count = max(1, (between is not None) + (gain is not None))
-    verdict = "stable" if analysis.stable else "NOT STABLE"
+    count = max(1, (between is not None) + (margins is not None))
+    verdict = analysis._verdict + (f", linearised at {analysis.time:g} s" if analysis.nonlinear else "")
     figure = new_figure(12.5, 0.4 + 3.9 * count, f"{title}: {verdict}" if title else verdict)
     rows = iter(figure.subfigures(count, squeeze=False)[:, 0])
     if between:
@@ -83,15 +86,33 @@ def _step(axes: Axes, between: Transfer) -> None:
     y = np.where(np.abs(y) < LARGEST_DRAWN, y, np.nan)
     moving = np.flatnonzero((np.abs(y - y[-1]) > 0.003 * np.abs(y).max()).any(axis=1))
     end = min(len(t), max(20, int(1.25 * moving[-1]))) if len(moving) else len(t)
-    shown = slice(0, end, math.ceil(end / _MOST_POINTS))
+    t, y = t[:end], y[:end]
+    # Where the response makes half its move at once and the rest slowly, time is drawn on a log scale.
+    begun, half = (
+        np.argmax(np.abs(y - y[0]) > share * np.abs(y - y[0]).max(), axis=0) for share in (0.05, 0.5)
+    )
+    quick = t[half[half > begun]].min(initial=np.inf)
+    logarithmic = t[-1] > _SCALES_APART * quick
+    edges = np.geomspace(t[1], t[-1], _MOST_POINTS) if logarithmic else np.linspace(0, t[-1], _MOST_POINTS)
     for values, label in zip(y.T, _labels(between), strict=True):
+        shown = _extremes(values, np.searchsorted(t, edges))
         axes.step(t[shown], values[shown], where="post", label=label)
     for gain in between.dc_gain[np.isfinite(between.dc_gain)]:
         axes.axhline(gain, **_GUIDE)
     axes.set_xlabel("time (s)")
     axes.margins(x=0)
-    axes.locator_params(axis="x", nbins=6)
+    if logarithmic:
+        axes.set(xscale="log", xlim=(max(t[1], quick / 30), t[-1]))
+    else:
+        axes.locator_params(axis="x", nbins=6)
     _title(axes, f"Step response, {_ends(between)}")
+
+
+def _extremes(values: Array, edges: Indices) -> Indices:
+    """The ends, and the least and the greatest sample between each two edges, so that no peak is lost."""
+    pieces = pairwise(np.unique([0, *edges, len(values)]))
+    picks = (a + pick(values[a:b]) for a, b in pieces for pick in (np.argmin, np.argmax))
+    return np.unique([0, *picks, len(values) - 1])
 
 
 def _transfer_bode(magnitude: Axes, phase: Axes, between: Transfer) -> None:

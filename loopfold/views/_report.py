@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from loopfold._errors import LoopfoldError, LoopfoldWarning, RunError, counted, listing, warn
 from loopfold._files import StrPath, protect, write_files
 from loopfold.analysis._analyze import Analysis, analyze
-from loopfold.analysis._findings import Section
+from loopfold.analysis._findings import Section, delay_margin
 from loopfold.analysis._inspection import Inspection
 from loopfold.blocks._data import DataBlock
 from loopfold.blocks._recording import Recording
@@ -135,16 +135,17 @@ def _optional(part: str) -> Iterator[None]:
 
 def _headlines(analysis: Analysis) -> Iterator[tuple[str, str]]:
     subject = f"Linearised at {analysis.time:g} s" if analysis.nonlinear else "Stability"
-    yield subject, "stable" if analysis.stable else "NOT STABLE"
+    yield subject, analysis._verdict
     # The margins of an unstable loop are no measure of safety, so they make no headline.
     if analysis.stable and (margins := analysis.margins):
-        for name, value, unit in (
-            ("Gain margin", margins.gain_margin, ""),
-            ("Phase margin", margins.phase_margin, "°"),
-            ("Delay margin", margins.delay_margin, " s"),
-            ("Peak sensitivity", margins.peak_sensitivity, ""),
+        yield "Loop opened at", ", ".join(analysis.loop)
+        for name, value, text in (
+            ("Gain margin", margins.gain_margin, f"{margins.gain_margin:.4g}"),
+            ("Phase margin", margins.phase_margin, f"{margins.phase_margin:.4g}°"),
+            ("Delay margin", margins.delay_margin, delay_margin(margins)),
+            ("Peak sensitivity", margins.peak_sensitivity, f"{margins.peak_sensitivity:.4g}"),
         ):
-            yield name, f"{value:.4g}{unit}" if math.isfinite(value) else "∞"
+            yield name, text if math.isfinite(value) else "∞"
 
 
 def _verdict(verdict: Verdict) -> Iterator[Html]:
