@@ -91,7 +91,7 @@ def analyze(
     *,
     loop: Names | None = None,
     time: float | None = None,
-    parameters: Mapping[str, float] | None = None,
+    parameters: Mapping[str, Any] | None = None,
 ) -> Analysis:
     """Judge the stability of `diagram`, the response of `outputs` to `inputs`, and the margins at `loop`.
 

@@ -72,7 +72,7 @@ class Loops:
         """The elements of `signals` whose loop has a nonlinear block, and passes nothing round."""
         flat = self._flat
         switches = [
-            not self._around[tap.path].isdisjoint(nonlinear)
+            not self._around.get(tap.path, frozenset()).isdisjoint(nonlinear)
             for tap in stacked(flat, signals)
             for _ in range(flat.width([tap]))
         ]
@@ -82,6 +82,8 @@ class Loops:
         """Whether a mode lasts only because its blocks are switched off, or their loop is held open."""
         alone = mode.marginal and len(mode.blocks) == 1
         for path in mode.blocks:
+            if self._flat.blocks[path].gates and alone and path not in self._around:
+                continue
             if path not in self._around or self._around[path].isdisjoint(nonlinear):
                 return False
             gain = differentiate(self._flat, [path], [path], time=time, cut=True, rates_of=self._around[path])

@@ -1,26 +1,32 @@
 """Minimal realisation: a system without the states that no input moves or no output shows."""
 
 from collections.abc import Iterator
+from functools import reduce
 
 import numpy as np
 
-from loopfold._arrays import Array, Complex, Mask
-from loopfold.lti._algebra import transposed
-from loopfold.lti._scaling import equilibration, peaks
+from loopfold._arrays import Complex, Mask
+from loopfold.lti._algebra import parallel
+from loopfold.lti._scaling import equilibration
 from loopfold.lti._solve import scaled_solve
-from loopfold.lti._structure import connected_states
+from loopfold.lti._structure import connected_states, groups, transitive_closure
 from loopfold.lti._system import LinearSystem
 
-_SINGULAR = 1e-9
-"""A mode may be hidden if the Hautus matrix, equilibrated, has a singular value below this."""
+_RANK = 1e-10
+"""A mode whose share of the gain around it is below this is not there."""
 
 _SAME_GAIN = 1e-7
-_ROUND_OFF = 1e-11
-"""It is dropped if no path changes by more than the first share of its gain, or the second of its peak."""
+_ROUND_OFF = 1e-10
+"""No path may change by more than the first share of its gain, plus the second of its peak."""
 
-_CLUSTERS = (0.3, 0.03, 1e-3, 1e-6, 1e-12)
-"""Round-off scatters a repeated pole over one of these relative distances. Its mean stays accurate."""
+_CLUSTERS = (1e-3, 0.1)
+"""Round-off scatters a repeated pole, so poles within these relative distances are tried as one."""
 
+_ROOM = 1.5
+"""The radius of a contour is this many times that of its poles, and the others are as much further again."""
+
+_CONTOUR_POINTS = 128
+_LONGEST_CHAIN = 24
 _MOST_STATES = 150
 
 
@@ -44,30 +50,35 @@ def element(system: LinearSystem, output: int, input: int) -> LinearSystem:
 
 
 def minreal(system: LinearSystem, origin: float = 1.0) -> LinearSystem:
-    """Without each mode that fails the Hautus test, stable or not. The other states keep their meaning.
+    """The system with no hidden mode, stable or not. If it has none, it keeps its states.
 
-    `origin` is where an integrator's pole lies: 1 in z, and 0 for continuous matrices. A system of more than
-    150 states is reduced only by its exact zeros.
+    Each cluster of poles is realised by itself, so time scales far apart do not matter. `origin` is where an
+    integrator's pole lies: 1 in z, and 0 for continuous matrices. A system of more than 150 states is
+    reduced only by its exact zeros.
     """
     system = structural_minreal(system)
-    if not 0 < system.order <= _MOST_STATES or not all(
-        np.isfinite(m).all() for m in (system.A, system.B, system.C)
-    ):
+    finite = all(np.isfinite(matrix).all() for matrix in (system.A, system.B, system.C))
+    if not (0 < system.order <= _MOST_STATES and finite):
         return system
-    shift = origin * np.eye(system.order)
-    system = LinearSystem(system.A - shift, system.B, system.C, system.D)
-    poles = system.poles()
+    moved = LinearSystem(system.A - origin * np.eye(system.order), system.B, system.C, 0 * system.D)
+    poles = moved.poles()
     sizes = np.abs(poles)
     slowest = sizes[sizes > 1e-12 * sizes.max()].min(initial=sizes.max() or 1)
-    centres = list(dict.fromkeys(_centres(poles, slowest)))
-    for _ in range(2):
-        system = transposed(_observable(system, centres, slowest))
-    return LinearSystem(system.A + origin * np.eye(system.order), system.B, system.C, system.D)
+    points = beside(poles, slowest)
+    gains = gains_at(moved, points)
+    peak = np.abs(gains).max(axis=0)
+    allowed = _SAME_GAIN * np.abs(gains) + _ROUND_OFF * np.where(peak, peak, np.outer(*equilibration(peak)))
+    for contours in dict.fromkeys(tuple(_contours(poles, slowest, reach)) for reach in _CLUSTERS):
+        parts = reduce(parallel, (_enclosed(moved, *contour) for contour in contours))
+        if parts.order < system.order and (np.abs(gains_at(parts, points) - gains) <= allowed).all():
+            system = LinearSystem(parts.A + origin * np.eye(parts.order), parts.B, parts.C, system.D)
+    return system
 
 
 def gains_at(system: LinearSystem, points: Complex) -> Complex:
     """C·(xI − A)⁻¹·B + D anywhere in the plane of s or z: shaped (points, outputs, inputs)."""
-    return np.asarray(system.C @ _states_at(system, points) + system.D)
+    pencils = points[:, np.newaxis, np.newaxis] * np.eye(system.order) - system.A
+    return np.asarray(system.C @ scaled_solve(pencils, system.B[np.newaxis]) + system.D)
 
 
 def beside(roots: Complex, least: float) -> Complex:
@@ -78,54 +89,46 @@ def beside(roots: Complex, least: float) -> Complex:
     return np.asarray(points[np.arange(len(sizes)), clearance.argmax(axis=1)])
 
 
-def _states_at(system: LinearSystem, points: Complex) -> Complex:
-    pencils = points[:, np.newaxis, np.newaxis] * np.eye(system.order) - system.A
-    return np.asarray(scaled_solve(pencils, system.B[np.newaxis]))
+def _contours(poles: Complex, slowest: float, reach: float) -> Iterator[tuple[complex, float, int]]:
+    """Circles that part the poles, each with the count within it. Of two mirror images, the upper one."""
+    distances = np.abs(poles[:, np.newaxis] - poles)
+    sizes = np.abs(poles).clip(min=slowest)
+    joined = distances <= reach * np.maximum.outer(sizes, sizes)
+    while True:
+        circles, crowded = [], np.zeros_like(joined)
+        for members in groups(joined.astype(float)):
+            centre = complex(poles[members].mean())
+            away = np.abs(poles - centre)
+            inner, outer = away[members].max(), np.delete(away, members).min(initial=np.inf)
+            crowded[members[0]] = away < _ROOM**2 * inner
+            radius = max(_ROOM * inner, min(outer, max(abs(centre), slowest)) / 2)
+            circles.append((centre if abs(centre.imag) > radius / 2 else centre.real, radius, len(members)))
+        wider = transitive_closure((joined | crowded | crowded.T).astype(float))
+        if (wider == joined).all():
+            return (circle for circle in circles if circle[0].imag >= 0)
+        joined = wider
 
 
-def _centres(poles: Complex, slowest: float) -> Iterator[complex]:
-    """Where a pole may truly lie. Of a complex pair, only the upper one."""
-    for reach in _CLUSTERS:
-        for pole in poles[poles.imag >= 0]:
-            size = max(abs(pole), slowest)
-            centre = complex(poles[np.abs(poles - pole) <= reach * size].mean())
-            yield centre if centre.imag > 1e-12 * size else centre.real
-
-
-def _observable(system: LinearSystem, centres: list[complex], slowest: float) -> LinearSystem:
-    points = beside(np.append(centres, 0j), slowest)
-    gains = gains_at(system, points)
-    peak = np.abs(gains).max(axis=0)
-    allowed = _SAME_GAIN * np.abs(gains) + _ROUND_OFF * np.where(peak, peak, np.outer(*equilibration(peak)))
-    for centre in centres:
-        near = points[[np.abs(np.log(np.abs(points) / max(abs(centre), slowest))).argmin()]]
-        while (smaller := _deflated(system, centre, near)) is not None:
-            if not (np.abs(gains_at(smaller, points) - gains) <= allowed).all():
-                break
-            system = smaller
-    return system
-
-
-def _deflated(system: LinearSystem, pole: complex, near: Complex) -> LinearSystem | None:
-    """The system modulo a mode at `pole` that the outputs do not show, if it has one."""
-    from scipy.linalg import qr
-
-    A, C, n = system.A, system.C, system.order
-    if n < (2 if pole.imag else 1):
-        return None
-    # Each state is measured by how far the inputs move it at that time scale.
-    moved = np.abs(_states_at(system, near)[0])
-    units = peaks(moved / equilibration(np.abs(C) @ moved)[1], axis=1)
-    terms = np.vstack([np.abs(A) + np.abs(near) * np.eye(n), C]) * units
-    hautus = np.vstack([A - pole * np.eye(n), C]) * units / peaks(terms, axis=1)[:, np.newaxis]
-    _, values, right = np.linalg.svd(hautus)
-    if values[-1] > _SINGULAR:
-        return None
-    mode = right[-1]
-    basis: Array = np.array([mode.real, mode.imag] if pole.imag else [mode.real])
-    gone, kept = np.split(qr(basis, mode="r", pivoting=True)[1], [len(basis)])
-    kept = np.sort(kept)
-    shares = np.linalg.lstsq(basis[:, gone], basis[:, kept])[0].T
-    shares = np.where(np.abs(shares) > 1e-14, shares, 0) * units[kept, np.newaxis] / units[gone]
-    A, B = A[kept] - shares @ A[gone], system.B[kept] - shares @ system.B[gone]
-    return LinearSystem(A[:, kept], B, C[:, kept], system.D)
+def _enclosed(system: LinearSystem, centre: complex, radius: float, count: int) -> LinearSystem:
+    """The modes within a circle and its mirror image: Ho and Kalman's method on the Laurent series there."""
+    (p, m), depth = system.D.shape, min(count, _LONGEST_CHAIN)
+    contour = centre + radius * np.exp(2j * np.pi * np.arange(_CONTOUR_POINTS) / _CONTOUR_POINTS)
+    gains = gains_at(system, contour.astype(np.complex128))
+    rows, columns = equilibration(np.abs(gains).max(axis=0))
+    series = np.fft.ifft(gains / np.outer(rows, columns), axis=0)[1:]
+    terms, lags = series if centre.imag else series.real, np.add.outer(np.arange(depth), np.arange(depth))
+    hankel, shifted = (terms[lags + k].swapaxes(1, 2).reshape(depth * p, depth * m) for k in (0, 1))
+    left, values, right = np.linalg.svd(hankel, full_matrices=False)
+    kept = values > _RANK
+    left, values, right = left[:, kept], values[kept], right[kept]
+    A, B, C = (
+        left.conj().T @ shifted @ right.conj().T / values,
+        values[:, np.newaxis] * right[:, :m],
+        left[:p],
+    )
+    A, B, C = (np.where(np.abs(matrix) > 1e-14, matrix, 0) for matrix in (A, B, C))
+    A, B, C = centre * np.eye(len(A)) + radius * A, radius * B * columns, rows[:, np.newaxis] * C
+    if centre.imag:
+        A = np.block([[A.real, -A.imag], [A.imag, A.real]])
+        B, C = np.vstack([B.real, B.imag]), 2 * np.hstack([C.real, -C.imag])
+    return LinearSystem(A, B, C, system.D)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from loopfold._arrays import EPSILON, Array, Complex
-from loopfold.lti._horizon import decay
 from loopfold.lti._minimal import structural_minreal
+from loopfold.lti._pencil import AT_ONE
 from loopfold.lti._solve import scaled_solve
 from loopfold.lti._system import LinearSystem
 
@@ -41,7 +41,7 @@ def checked_dc_gain(path: LinearSystem, *, stable: bool) -> tuple[float, float]:
     A path that is known to be `stable` needs no limit taken, which saves much time behind a long dead time.
     """
     path = structural_minreal(path)
-    if not stable and not decay(path.poles()):
+    if not stable and (np.abs(path.poles() - 1) < AT_ONE).any():
         return path.dc_gain().item(), 0.0
     move = np.eye(path.order) - path.A
     try:

@@ -92,19 +92,23 @@ class StepResponse:
 
         A gain that is only round-off becomes 0. What round-off has destroyed is NaN, or None.
         """
-        if math.isinf(gain) or not decay(self._poles):
+        if math.isinf(gain):
             return gain, StepMetrics()
         horizon = horizon_of_poles(self._poles, self._system.order, _FADED)
         for _ in range(_EXTENSIONS):
             k = sample_times(self._poles, horizon, self._density)
             y = self.at(k)
             peak, left = np.abs(y).max(), np.abs(y[k >= 0.9 * k[-1]] - gain).max()
-            if abs(gain) <= max(_NO_GAIN * peak, error) and max(left, error) <= TRUSTED * self._scale(peak):
-                return 0.0, StepMetrics()
-            if not error <= TRUSTED * abs(gain):
+            is_zero, negligible = abs(gain) <= _NO_GAIN * peak + error, TRUSTED * self._scale(peak)
+            if not error <= (negligible if is_zero else TRUSTED * abs(gain)):
                 return math.nan, None
+            if not decay(self._poles):
+                return gain if abs(gain) > error else 0.0, StepMetrics()
+            if is_zero and left <= negligible:
+                return 0.0, StepMetrics()
             if left <= TRUSTED * abs(gain):
-                return gain, self._metrics(k, y, gain, max(error, 2 * abs(y[-1, -1] - gain)) / abs(gain), dt)
+                noise = max(error, 2 * abs(y[-1, -1] - gain)) / abs(gain)
+                return gain, self._metrics(k, y, gain, noise, dt)
             horizon *= 2
         return gain, None
 
@@ -169,7 +173,7 @@ class _FreeResponse:
             return np.tile(self._x, (len(samples), 1))
         halves, odd = samples // 2, samples % 2 == 1
         first = np.diff(halves, prepend=-1) > 0
-        states = self._states(halves[first], powers[1:])[np.cumsum(first) - 1]
+        states: Array = self._states(halves[first], powers[1:])[np.cumsum(first) - 1]
         states[odd] = states[odd] @ powers[0].T
         return states
 

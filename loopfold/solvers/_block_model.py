@@ -1,6 +1,7 @@
 """Whether a block is linear, and if so its matrices: derived from its equations, never declared."""
 
 from collections.abc import Container
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -11,13 +12,14 @@ from loopfold._errors import located
 from loopfold.blocks._clock import Clock
 from loopfold.blocks._state import Keeper
 from loopfold.blocks._tracing import trace
-from loopfold.graph._flat import Flat
+from loopfold.graph._flat import Continuous, Flat
 from loopfold.lti._system import LinearSystem
 from loopfold.program._derivatives import constant_matrix, is_affine, jacobian
 from loopfold.program._program import Memory
 from loopfold.program._python import evaluate
 from loopfold.program._scalar import Scalar, constant, in_order
 from loopfold.program._signal import Signal, scalars
+from loopfold.solvers.continuous._sample import sample
 
 
 class BlockModel(NamedTuple):
@@ -37,7 +39,7 @@ def nonlinear_blocks(flat: Flat, among: Container[str] | None = None) -> tuple[s
 def block_model(flat: Flat, path: str) -> BlockModel | None:
     """None for a source, a block that is not linear and time-invariant, or one above the order limit."""
     placed = flat.blocks[path]
-    if not placed.ports:
+    if not placed.ports or placed.gates:
         return None
     inputs: list[Scalar] = []
     ports = {}
@@ -49,6 +51,10 @@ def block_model(flat: Flat, path: str) -> BlockModel | None:
         memory = Memory()
         with located(flat.label), located(placed):
             keeper = Keeper(memory, path, constant(1), rings)
+            if isinstance(placed.block, Continuous):
+                held = iter(inputs)
+                wires = {tap.path: list(islice(held, flat.widths[tap.path])) for tap in placed.ports["in"]}
+                return memory, sample(placed.block, wires, keeper, None)
             return memory, trace(placed.block, ports, Clock(path, placed.period), keeper).output
 
     if traced(rings=True)[0].size > _limits.ORDER:

@@ -76,7 +76,7 @@ def linearize(
     outputs: str | Sequence[str] | None = None,
     *,
     time: float = 0.0,
-    parameters: Mapping[str, float] | None = None,
+    parameters: Mapping[str, Any] | None = None,
 ) -> Linearization:
     """The response of the signals `outputs` to small additions to the signals `inputs`.
 

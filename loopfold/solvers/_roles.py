@@ -22,7 +22,7 @@ def signal_flow(flat: Flat) -> "nx.DiGraph[str]":
     flow: nx.DiGraph[str] = nx.DiGraph()
     flow.add_nodes_from(flat.blocks)
     for path, placed in flat.blocks.items():
-        flow.add_edges_from((tap.path, path) for taps in placed.ports.values() for tap in taps)
+        flow.add_edges_from((tap.path, path) for tap in placed.taps)
     return flow
 
 
@@ -66,7 +66,8 @@ def measurement(flat: Flat) -> list[str]:
 
 def process_outputs(flat: Flat) -> list[str]:
     """The Plants, or the Sums that join them. With no Plant, each signal that has a set point."""
-    flow, process = signal_flow(flat), dict.fromkeys(_plants(flat))
+    flow = signal_flow(flat)
+    process = dict.fromkeys(tap.path for tap in stacked(flat, _plants(flat)))
     if not process:
         return _compared(flat, flow)
     sums = [path for path, placed in flat.blocks.items() if isinstance(placed.block, Sum)]

@@ -17,7 +17,16 @@ from loopfold.lti._structure import Indices
 from loopfold.lti._system import Complex
 from loopfold.solvers._linearize import Linearization
 from loopfold.views._bode import curve, draw_bode, frame_bode, lowest_frequency
-from loopfold.views._figures import COLOURS, LARGEST_DRAWN, MUTED, new_figure, render, save_figure, style
+from loopfold.views._figures import (
+    COLOURS,
+    LARGEST_DRAWN,
+    MUTED,
+    legend_label,
+    new_figure,
+    render,
+    save_figure,
+    style,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -96,7 +105,7 @@ def _step(axes: Axes, between: Transfer) -> None:
     edges = np.geomspace(t[1], t[-1], _MOST_POINTS) if logarithmic else np.linspace(0, t[-1], _MOST_POINTS)
     for values, label in zip(y.T, _labels(between), strict=True):
         shown = _extremes(values, np.searchsorted(t, edges))
-        axes.step(t[shown], values[shown], where="post", label=label)
+        axes.step(t[shown], values[shown], where="post", label=legend_label(label))
     for gain in between.dc_gain[np.isfinite(between.dc_gain)]:
         axes.axhline(gain, **_GUIDE)
     axes.set_xlabel("time (s)")
@@ -163,8 +172,8 @@ def _loop(
     )
     for channel, name in enumerate(names):
         w, gains = curve(Response(one_open(gain.system, channel)), lowest, floor=NIL)
-        draw_bode(magnitude, phase, w / gain.dt, gains[:, 0], name)
-        (line,) = plane.plot(gains.real, gains.imag, label=name)
+        draw_bode(magnitude, phase, w / gain.dt, gains[:, 0], legend_label(name))
+        (line,) = plane.plot(gains.real, gains.imag, label=legend_label(name))
         plane.plot(gains.real, -gains.imag, color=line.get_color(), linewidth=0.8, alpha=0.4)
     magnitude.axhline(0, **_GUIDE)
     phase.axhline(-180, **_GUIDE)

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from loopfold._errors import LoopfoldError, LoopfoldWarning, RunError, counted, listing, warn
 from loopfold._files import StrPath, protect, write_files
@@ -21,6 +21,7 @@ from loopfold.blocks._recording import Recording
 from loopfold.export.c._captions import captions
 from loopfold.graph._diagram import Diagram, flatten
 from loopfold.graph._flat import Flat
+from loopfold.graph._parameters import spelled
 from loopfold.identification._behavior import Behavior
 from loopfold.logs._description import Description
 from loopfold.logs._source import as_log
@@ -55,7 +56,7 @@ def report(
     path: StrPath,
     *,
     duration: float | None = None,
-    parameters: Mapping[str, float] | None = None,
+    parameters: Mapping[str, Any] | None = None,
     inputs: Names | None = None,
     outputs: Names | None = None,
     loop: Names | None = None,
@@ -82,7 +83,7 @@ def report_html(
     diagram: Diagram,
     verdict: Verdict | None = None,
     duration: float | None = None,
-    parameters: Mapping[str, float] | None = None,
+    parameters: Mapping[str, Any] | None = None,
     analysis: Analysis | None = None,
 ) -> str:
     """Without an `analysis`, the wiring chooses the signals for one."""
@@ -154,11 +155,14 @@ def _verdict(verdict: Verdict) -> Iterator[Html]:
     yield _page.plot(verdict.figure, "The loop in time, the fit of the model, and the sensitivity")
 
 
-def _drawing(diagram: Diagram, parameters: Mapping[str, float] | None, flat: Flat) -> Iterator[Html]:
+def _drawing(diagram: Diagram, parameters: Mapping[str, Any] | None, flat: Flat) -> Iterator[Html]:
     yield _page.heading("Diagram")
     with _optional("drawing"):
         yield _page.drawing(draw(diagram, parameters=parameters))
-    settings = [f"dt = {flat.dt:g} s", *(f"{name} = {value:g}" for name, value in flat.parameters.items())]
+    settings = [
+        f"dt = {flat.dt:g} s",
+        *(f"{name} = {spelled(value)}" for name, value in flat.parameters.items()),
+    ]
     yield _page.remark(f"{counted(len(flat.blocks), 'block')}; {', '.join(settings)}.")
 
 

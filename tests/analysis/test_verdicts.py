@@ -9,6 +9,7 @@ from scipy import signal
 import loopfold as lf
 from tests.analysis.test_analyze import loop, z
 from tests.building import block, diagram
+from tests.solvers.test_continuous import split_plant
 
 
 @pytest.fixture
@@ -163,3 +164,9 @@ def test_nothing_is_said_of_a_polynomial_that_round_off_has_destroyed(order):
     assert (found.stable, found.margins, found.transfer.poles) == (None, None, None)
     assert np.isnan([found.transfer.dc_gain.item(), found.transfer.steps[0][0].overshoot]).all()
     assert '"zeros" and "poles"' in found.warnings[0]
+
+
+def test_a_continuous_subsystem_is_opened_at_its_output():
+    found = lf.analyze(split_plant())
+    assert (found.stable, found.loop, found.nonlinear) == (True, ("p.y",), ())
+    assert found.margins.gain_margin == pytest.approx(1.504, abs=1e-3)
