@@ -64,11 +64,6 @@ class DataPredictive(DataBlock):
     def output_width(self, input_width: int) -> int:
         return self._channels()[0]
 
-    def system(self, period: float) -> LinearSystem:
-        raise LoopfoldError(
-            "a DataPredictive has two ports, and may have limits. Use `linearize` on a diagram."
-        )
-
     def _wiring(self) -> Mapping[str, list[str]]:
         if not isinstance(self.in_, dict):
             return super()._wiring()

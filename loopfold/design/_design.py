@@ -47,9 +47,11 @@ def design(
     dt: float | None = None,
     tau: ArrayLike | None = None,
     limits: ArrayLike | None = None,
-    form: Literal["auto", "cbc", "unified", "observer", "pid"] = "auto",
+    form: Literal["auto", "cbc", "unified", "observer", "pid", "predictive"] = "auto",
     robustness: float = ROBUSTNESS,
     input_noise: float | None = None,
+    output_limits: ArrayLike | None = None,
+    rate: ArrayLike | None = None,
     setpoint: Columns = (),
     disturbances: Columns = (),
     step: Numbers | None = None,
@@ -68,7 +70,8 @@ def design(
 
     The `form` "cbc" is Internal Behavior Control in separate blocks, and "unified" the same in one.
     "observer" also suits slow, integrating and unstable plants, and "auto" takes it unless "cbc" rejects a
-    load about as well. "pid" is the best PID.
+    load about as well. "pid" is the best PID. "predictive" alone keeps `output_limits`, given as `limits` is,
+    and a `rate`, the most that each input may change in a second. With either, "auto" takes it.
     """
     description = Description(
         inputs=inputs,
@@ -90,7 +93,7 @@ def design(
         )
     with located(name_of(log)):
         require_square_and_moving(read)
-        settings = Settings.of(read, form, tau, limits, robustness, input_noise)
+        settings = Settings.of(read, form, tau, limits, robustness, input_noise, output_limits, rate)
         result = designed(inspected(read), settings, paths_of(log))
     for doubt in result.warnings:
         warn(doubt)
@@ -148,8 +151,7 @@ def _noise_gain(problem: Problem, controller: Controller) -> float:
 def _margins(problem: Problem, controller: Controller, feedforward: Feedforward | None) -> Margins:
     """From the diagram itself, and not from what the tuning believes of it."""
     evidence, free = problem.evidence, Limits.none(problem.model.inputs)
-    found = linearize(
-        Diagram.from_dict(controller_keys(problem, controller, feedforward, free)), "y", "u"
-    ).system
+    keys = controller_keys(problem, controller.unlimited or controller, feedforward, free)
+    found = linearize(Diagram.from_dict(keys), "y", "u").system
     negated = LinearSystem(found.A, found.B, -found.C, -found.D)
     return margins(series(evidence.scaled_inverse(negated), evidence.scaled(problem.model)), evidence.dt)

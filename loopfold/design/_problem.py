@@ -13,7 +13,7 @@ from loopfold.design._criteria import Criteria
 from loopfold.design._evidence import Evidence
 from loopfold.design._plants import Feedback
 from loopfold.design._settings import Limits, Settings
-from loopfold.design._start import starting_point
+from loopfold.design._start import starting_point, within_output_limits
 from loopfold.identification._behavior import Behavior, OperatingPoint
 from loopfold.identification._recording import Recording, record
 from loopfold.lti._system import LinearSystem
@@ -43,6 +43,7 @@ class Problem:
     def of(cls, evidence: Evidence, settings: Settings, source: str) -> Self:
         """`source` names the log."""
         point, notes = starting_point(evidence, settings.limits)
+        point, further = within_output_limits(point, evidence, settings)
         recording = recording_of(evidence.behavior.system)
         meaning = f"the behaviour that explains {source} with a fit of {evidence.fits.mean():.1f}%"
         criteria = Criteria.of(
@@ -53,7 +54,7 @@ class Problem:
             evidence.input_range(settings.limits) / evidence.input_spread,
         )
         data = data_entry(recording, evidence.dt, meaning)
-        return cls(evidence, settings, point, data, recording.behavior, criteria, tuple(notes))
+        return cls(evidence, settings, point, data, recording.behavior, criteria, (*notes, *further))
 
     @property
     def model(self) -> LinearSystem:
@@ -90,6 +91,8 @@ class Controller:
     reason: str = ""
     """Why this form was chosen, if it was."""
     doubts: tuple[str, ...] = ()
+    unlimited: "Controller | None" = None
+    """The same without its limits on the output and the rate, if it has any."""
 
 
 def recording_of(system: LinearSystem) -> Recording:

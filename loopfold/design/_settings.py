@@ -12,7 +12,7 @@ from loopfold._arrays import Array, frozen
 from loopfold._errors import LoopfoldError, counted, suggestion
 from loopfold.logs._log import Log
 
-FORMS = ("auto", "cbc", "unified", "observer", "pid")
+FORMS = ("auto", "cbc", "unified", "observer", "pid", "predictive")
 
 ROBUSTNESS = 1.6
 """The peak sensitivity. It guarantees a gain margin of 2.7 and a phase margin of 36°."""
@@ -25,7 +25,7 @@ SLOWEST = 100_000
 
 
 class Limits(NamedTuple):
-    """The actuators' ranges in the log's units; infinite where there is none."""
+    """The ranges of the inputs, or of the outputs, in the log's units; infinite where there is none."""
 
     lower: Array
     upper: Array
@@ -53,6 +53,9 @@ class Settings:
     robustness: float
     input_noise: float | None
     """None leaves the paper's forms their own rule, and gives the others `INPUT_NOISE`."""
+    output_limits: Limits
+    rate: Array
+    """How fast each input may move, per second; infinite where that is free."""
 
     @classmethod
     def of(
@@ -63,15 +66,20 @@ class Settings:
         limits: ArrayLike | None,
         robustness: object,
         input_noise: object,
+        output_limits: ArrayLike | None = None,
+        rate: ArrayLike | None = None,
     ) -> Self:
+        planned = output_limits is not None or rate is not None
         return cls(
-            _checked_form(form, tau=tau is not None, limits=limits is not None),
+            _checked_form(form, tau=tau is not None, limits=limits is not None, planned=planned),
             None if tau is None else _checked_tau(tau, len(log.output_names)),
             _checked_limits(limits, len(log.input_names)),
             _above(1, robustness, "the robustness", "a peak sensitivity, such as 1.4 (gentle) or 2 (tight)"),
             None
             if input_noise is None
             else _above(0, input_noise, "the input noise", "a percentage of the input's range"),
+            _checked_limits(output_limits, len(log.output_names), "output"),
+            _checked_rate(rate, len(log.input_names)),
         )
 
     @property
@@ -105,22 +113,40 @@ def _checked_tau(tau: ArrayLike, outputs: int) -> tuple[float, ...]:
     return tuple(values.tolist())
 
 
-def _checked_limits(limits: ArrayLike | None, inputs: int) -> Limits:
-    pairs = np.atleast_2d(frozen((-np.inf, np.inf) if limits is None else limits, "the limits"))
-    if pairs.shape not in ((1, 2), (inputs, 2)):
+def _checked_rate(rate: ArrayLike | None, inputs: int) -> Array:
+    values = np.atleast_1d(frozen(np.inf if rate is None else rate, "the rate"))
+    if values.shape not in ((1,), (inputs,)):
         raise LoopfoldError(
-            f"the limits hold {counted(pairs.size, 'number')}, and the log has {counted(inputs, 'input')}. "
-            "Give one pair LO,HI, or one pair for each input."
+            f"the rate has {counted(values.size, 'value')}, and the log has {counted(inputs, 'input')}. "
+            "Give one rate, or one for each input."
+        )
+    if not (values > 0).all():
+        raise LoopfoldError("the rate must be above 0. Give the most that the input may change in a second.")
+    return np.broadcast_to(values, inputs)
+
+
+def _checked_limits(limits: ArrayLike | None, channels: int, side: str = "input") -> Limits:
+    name = "the limits" if side == "input" else f"the {side} limits"
+    pairs = np.atleast_2d(frozen((-np.inf, np.inf) if limits is None else limits, name))
+    if pairs.shape not in ((1, 2), (channels, 2)):
+        raise LoopfoldError(
+            f"{name} hold {counted(pairs.size, 'number')}, and the log has {counted(channels, side)}. "
+            f"Give one pair LO,HI, or one pair for each {side}."
         )
     for lower, upper in pairs:
         if not lower < upper:
-            raise LoopfoldError(f"the limits {lower:g},{upper:g} leave no room. Give the lower one first.")
-    return Limits(*np.broadcast_to(pairs, (inputs, 2)).T)
+            raise LoopfoldError(f"{name} {lower:g},{upper:g} leave no room. Give the lower one first.")
+    return Limits(*np.broadcast_to(pairs, (channels, 2)).T)
 
 
-def _checked_form(form: object, *, tau: bool, limits: bool) -> str:
+def _checked_form(form: object, *, tau: bool, limits: bool, planned: bool) -> str:
     if not isinstance(form, str) or form not in FORMS:
         raise LoopfoldError(f'the form cannot be "{form}". {suggestion(str(form), FORMS)}')
+    if planned and form not in ("auto", "predictive"):
+        raise LoopfoldError(
+            f'the form "{form}" cannot keep a rate or limits on the output. Use the form "predictive", '
+            "or leave them out."
+        )
     if form == "unified" and limits:
         raise LoopfoldError(
             "the unified form cannot have limits. The limit must sit in the model path, which makes the "
@@ -132,4 +158,4 @@ def _checked_form(form: object, *, tau: bool, limits: bool) -> str:
             "a PID has no tau: its gains are chosen for the load. For a gentler one, lower the robustness "
             "towards 1, or the input noise."
         )
-    return form
+    return "predictive" if planned else form

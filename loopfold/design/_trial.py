@@ -30,6 +30,9 @@ LONGEST = 2**20
 HEADROOM = 0.5
 """The share of the way to a limit that the steady input may go."""
 
+NEAR_LIMIT = 0.95
+"""The share of the way to an output's limit that its set point may go."""
+
 WORTHWHILE = 0.1
 """Steps that the limits shrink below this share give way to steps in another direction."""
 
@@ -66,7 +69,8 @@ class Trial:
         evidence, bandwidth = problem.evidence, problem.criteria.performance(controller.feedback).bandwidth
         room = problem.settings.limits.around(problem.point.u)
         gain = _holding_gain(problem, bandwidth)
-        steps, in_turn = _steps(gain, evidence.output_spread, evidence.input_spread, room)
+        free = problem.settings.output_limits.around(problem.point.y)
+        steps, in_turn = _steps(gain, evidence.output_spread, evidence.input_spread, room, free)
         steady = solved(gain, steps)
         load, effects = _load(steady, evidence.input_spread, room.around(steady)), _effects(problem)
         guess = int(20 * (1 / bandwidth + max(controller.tau, default=0) / evidence.dt + problem.model.order))
@@ -216,8 +220,12 @@ def _holding_gain(problem: Problem, bandwidth: float) -> Array:
     return model.C @ np.linalg.solve((1 + bandwidth / 20) * np.eye(model.order) - model.A, model.B) + model.D
 
 
-def _steps(gain: Array, spread: Array, reach: Array, room: Limits) -> tuple[Array, bool]:
-    """Steps of the size that the log has shown, and whether the limits let them come one at a time."""
+def _steps(gain: Array, spread: Array, reach: Array, room: Limits, free: Limits) -> tuple[Array, bool]:
+    """Steps of the size that the log has shown, and whether the limits let them come one at a time.
+
+    `room` is the inputs', and `free` the outputs'.
+    """
+    spread = np.where(free.upper < np.minimum(-free.lower, spread), -spread, spread)
     inwards = np.where(room.upper < np.minimum(-room.lower, reach / HEADROOM), -reach, reach)
 
     def options() -> Iterator[tuple[Array, Array]]:
@@ -227,10 +235,12 @@ def _steps(gain: Array, spread: Array, reach: Array, room: Limits) -> tuple[Arra
             yield steps, solved(gain, stages)
         yield gain @ inwards, inwards[:, np.newaxis]
 
-    for steps, inputs in options():  # noqa: B007
+    for steps, inputs in options():
         allowed = HEADROOM * np.where(inputs > 0, room.upper[:, np.newaxis], -room.lower[:, np.newaxis])
         moved = inputs != 0
         share = min(1, *(allowed[moved] / np.abs(inputs[moved])))
+        ahead = NEAR_LIMIT * np.where(steps > 0, free.upper, -free.lower)
+        share = min(share, *(ahead[steps != 0] / np.abs(steps[steps != 0])))
         if share >= WORTHWHILE:
             break
     return share * steps, inputs.shape[1] > 1

@@ -18,6 +18,7 @@ class _Form(StrEnum):
     unified = "unified"
     observer = "observer"
     pid = "pid"
+    predictive = "predictive"
 
 
 def design(
@@ -38,7 +39,8 @@ def design(
         _Form,
         typer.Option(
             help="cbc and unified are internal behaviour control, in parts or as one block. observer also "
-            "suits slow, integrating and unstable plants, and auto chooses. pid gives gains to type in."
+            "suits slow, integrating and unstable plants, and auto chooses. pid gives gains to type in. "
+            "predictive also keeps --output-limits and --rate."
         ),
     ] = _Form.auto,
     limits: Annotated[
@@ -46,6 +48,14 @@ def design(
         typer.Option(
             metavar="LO,HI", help="The input's range in the log's units: once, or once for each input."
         ),
+    ] = None,
+    output_limits: Annotated[
+        list[str] | None,
+        typer.Option(metavar="LO,HI", help="Soft limits on the output, given as --limits is."),
+    ] = None,
+    rate: Annotated[
+        str | None,
+        typer.Option(metavar="R", help="The most that the input may change in a second, or R,R for each."),
     ] = None,
     tau: Annotated[
         str | None,
@@ -87,7 +97,9 @@ def design(
         decimal=decimal,
         period=period,
         form=form.value,
-        limits=_pairs(limits) if limits else None,
+        limits=_pairs("--limits", limits) if limits else None,
+        output_limits=_pairs("--output-limits", output_limits) if output_limits else None,
+        rate=None if rate is None else _numbers("--rate", rate),
         tau=None if tau is None else _numbers("--tau", tau),
         robustness=robustness,
         input_noise=input_noise,
@@ -99,12 +111,12 @@ def design(
         print(f"{result}\n\nWrote {', '.join(FILES)} in {output}")
 
 
-def _pairs(texts: list[str]) -> list[list[float]]:
+def _pairs(option: str, texts: list[str]) -> list[list[float]]:
     text = ",".join(texts)
-    values = _numbers("--limits", text)
+    values = _numbers(option, text)
     if len(values) % 2:
         raise LoopfoldError(
-            f'--limits "{text}" is incomplete. Write LO,HI, with inf for a side that is free.'
+            f'{option} "{text}" is incomplete. Write LO,HI, with inf for a side that is free.'
         )
     return [values[start : start + 2] for start in range(0, len(values), 2)]
 

@@ -7,6 +7,7 @@ from loopfold._errors import LoopfoldError
 from loopfold.design._forms._cbc import cbc, unified
 from loopfold.design._forms._observer import observer
 from loopfold.design._forms._pid import pid
+from loopfold.design._forms._predictive import predictive
 from loopfold.design._problem import Controller, Problem
 
 ABOUT_AS_WELL = 1.2
@@ -45,4 +46,5 @@ MAKERS: dict[str, Callable[[Problem], Controller]] = {
     "unified": unified,
     "observer": observer,
     "pid": pid,
+    "predictive": predictive,
 }

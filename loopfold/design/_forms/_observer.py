@@ -8,9 +8,10 @@ import numpy as np
 
 from loopfold._arrays import Array
 from loopfold.design._diagrams import actuation
-from loopfold.design._filter import FilterChoice, Lags, rounded
+from loopfold.design._filter import rounded
+from loopfold.design._forms._set_point import set_point_filter
 from loopfold.design._forms._tuned import tuned
-from loopfold.design._plants import Feedback, Plants, determinants, inverses, product, singular_range
+from loopfold.design._plants import Feedback, determinants, inverses, product
 from loopfold.design._problem import Controller, Keys, Problem, number_or_list
 from loopfold.design._settings import Limits
 from loopfold.lti._compensator import Compensator, with_loads
@@ -19,9 +20,6 @@ from loopfold.lti._system import Complex
 
 SHAPES = ((1, 0.3, 1), (3, 0.2, 1), (0.3, 1, 0.5), (1, 1, 0.3))
 """Where the search starts: the feedback's gain, the integral's and the observer's, for a crossover at 1."""
-
-RESONANCE = (1.05, 1.25)
-"""The most gain from the set point to the output, on the plausible plants and on the drifted ones."""
 
 DIGITS = 5
 
@@ -45,11 +43,10 @@ def observer(problem: Problem) -> Controller:
     family = Observers(problem)
     parameters, bound, doubts = tuned(family, problem, "controller")
     weights = Weights(*(np.vectorize(rounded)(each, DIGITS) for each in family.weights(parameters)))
-    tracking, given = _Tracking(problem, family, weights), problem.settings.tau
-    choice = FilterChoice(
-        problem.evidence.dt, bool(problem.model.D.any()), tracking.gain, tracking.objections
-    )
-    lags, objections = choice.settled(given, 4 * problem.evidence.patience)
+    feedback, through = family.factors(weights)
+    inverse = problem.evidence.scaled_inverse(family.compensator.inverse(family.state_feedback(weights)))
+    forward = product(through, inverse.frequency_response(problem.criteria.radians))
+    lags, objections = set_point_filter(problem, feedback, forward)
 
     def blocks(limits: Limits) -> Keys:
         acting, moved = actuation(problem, limits)
@@ -71,12 +68,12 @@ def observer(problem: Problem) -> Controller:
         "observer",
         "Observer-based internal behaviour control",
         blocks,
-        tracking.feedback,
+        feedback,
         bound,
         parameters=lags.parameters,
         data={"plant": problem.data},
         tau=lags.tau,
-        rows=(lags.row(given=bool(given)),),
+        rows=(lags.row(given=bool(problem.settings.tau)),),
         tuning=weights.as_keys(),
         doubts=(*doubts, *objections),
     )
@@ -124,37 +121,3 @@ class Observers:
         states = compensator.prediction(kalman_gain(compensator.loaded, *noises), self.criteria.radians)
         states[..., : len(self._inputs)] += self._in_transit
         return states
-
-
-class _Tracking:
-    """The path from the set point. Its filter is outside the loop, so no tau changes a margin."""
-
-    def __init__(self, problem: Problem, family: Observers, weights: Weights) -> None:
-        self.criteria = criteria = problem.criteria
-        self.feedback, through = family.factors(weights)
-        inverse = problem.evidence.scaled_inverse(family.compensator.inverse(family.state_feedback(weights)))
-        self._forward = product(through, inverse.frequency_response(criteria.radians))
-        one = np.eye(problem.model.inputs)
-        self._action = product(inverses(one + product(self.feedback.gain, criteria.response)), self._forward)
-        self._allowed_gain = criteria.performance(self.feedback).peak_action
-        plausible = criteria.plausible[criteria.ranked(self.feedback)[0]]
-        self._responses = [self._unfiltered(each) for each in (plausible, criteria.drifted)]
-
-    def gain(self, lags: Lags) -> float:
-        return self._peak(self._action, lags)
-
-    def objections(self, lags: Lags) -> Iterator[str]:
-        if (excess := self.gain(lags) / self._allowed_gain) > RESONANCE[0]:
-            yield f"the set point would move the input {excess:.3g} times as hard as the measurement does"
-        plants = "a plant that fits the log", "a plant whose gain or dead time has drifted"
-        for responses, bound, plant in zip(self._responses, RESONANCE, plants, strict=True):
-            if (peak := self._peak(responses, lags)) > bound:
-                yield f"{plant} would follow the set point with a gain of {peak:.2f}, above {bound:g}"
-
-    def _unfiltered(self, plants: Plants) -> Complex:
-        difference = np.eye(self._forward.shape[1]) + product(plants.gains, self.feedback.gain)
-        return product(inverses(difference), product(plants.gains, self._forward))
-
-    def _peak(self, responses: Complex, lags: Lags) -> float:
-        filtered = responses * lags.frequency_response(self.criteria.radians)[:, np.newaxis]
-        return float(singular_range(filtered)[1].max())
