@@ -108,7 +108,8 @@ def analyze(
         cut = _chosen(flat, loop, "the loop", best)
         targets = _chosen(flat, outputs, "the output", measurement(flat))
         sources = _chosen(flat, inputs, "the input", excitation(flat, targets))
-        if inputs is None and outputs is None and best[1:] and (wanted := set_point(flat, best)):
+        several = inputs is None and outputs is None and targets != ["y"] and len(best) > 1
+        if several and (wanted := set_point(flat, best)):
             sources, targets = list(dict.fromkeys(wanted)), best
     if (inputs is not None and not targets) or (outputs is not None and not sources):
         raise LoopfoldError("nothing in the diagram suggests the other end of the response. Name both.")

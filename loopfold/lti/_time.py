@@ -19,9 +19,8 @@ _LONGEST_STRETCH = 256
 _LONGEST_STRETCH_OF_MODES = 48
 """Longer stretches save steps of Python and cost arithmetic."""
 
-_MOST_LIFTED = 600
 _MOST_BANDED = 64
-"""The orders up to which a power of A, and a banded solve, cost less than they save."""
+"""Up to this order, a banded solve is quicker than a loop in Python."""
 
 _WORTH_SPARSE = 100_000
 """The multiplications in a product above which it pays to skip the zeros."""
@@ -35,7 +34,7 @@ def respond(A: Array, B: Array, C: Array, D: Array, u: Array, x: Array) -> tuple
     order, samples = len(A), len(u)
     length = min(math.isqrt(samples // (1 + order // 16)), _LONGEST_STRETCH // (math.isqrt(D.size) or 1))
     with np.errstate(all="ignore"):
-        while length > 2 and order <= _MOST_LIFTED:
+        while length > 2:
             lifted = _lifted(A, B, C, D, length)
             if is_tame(lifted[0]) and np.isfinite(lifted[3]).all():
                 stretches = samples // length
