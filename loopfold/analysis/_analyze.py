@@ -72,6 +72,11 @@ class Analysis:
         return _findings.sections(self)
 
     @property
+    def _is_open(self) -> bool:
+        """Whether nothing goes round where the loop was opened, so that its margins mean nothing."""
+        return set(self.loop) <= set(self.held_open)
+
+    @property
     def _verdict(self) -> str:
         return {True: "stable", False: "NOT STABLE", None: "no linear verdict"}[self.stable]
 

@@ -166,7 +166,7 @@ def _margins(analysis: Analysis) -> Iterator[Row]:
         return "" if frequency is None else f" at {frequency:.4g} rad/s"
 
     margins = analysis.margins
-    if not margins or set(analysis.loop) <= set(analysis.held_open):
+    if not margins or analysis._is_open:
         yield "margins", "none, because the loop is open there" if margins else _HIDDEN
         return
     gain, (lower, upper) = margins.gain_margin, margins.gain_range

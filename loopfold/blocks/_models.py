@@ -68,7 +68,8 @@ class Sampled(Model, abstract=True):
         if self.prewarp and self.sampling != "tustin":
             raise LoopfoldError('"prewarp" belongs to Tustin\'s method. Add "sampling": "tustin".')
         method = self.sampling if self.domain == "s" else None
-        return sampled(self._parts(), period, method, self.prewarp, self._copies(input_width))
+        with np.errstate(all="ignore"):
+            return sampled(self._parts(), period, method, self.prewarp, self._copies(input_width))
 
     def _on_each_path(self, system: LinearSystem) -> list[Delayed]:
         seconds = frozen(self.delay, '"delay"')

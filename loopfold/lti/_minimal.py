@@ -1,6 +1,7 @@
 """Minimal realisation: a system without the states that no input moves or no output shows."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import reduce
 
 import numpy as np
@@ -57,9 +58,13 @@ def minreal(system: LinearSystem, origin: float = 1.0) -> LinearSystem:
     reduced only by its exact zeros.
     """
     system = structural_minreal(system)
-    finite = all(np.isfinite(matrix).all() for matrix in (system.A, system.B, system.C))
-    if not (0 < system.order <= _MOST_STATES and finite):
-        return system
+    if 0 < system.order <= _MOST_STATES:
+        with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):  # coefficients that overflow
+            return _by_clusters(system, origin)
+    return system
+
+
+def _by_clusters(system: LinearSystem, origin: float) -> LinearSystem:
     moved = LinearSystem(system.A - origin * np.eye(system.order), system.B, system.C, 0 * system.D)
     poles = moved.poles()
     sizes = np.abs(poles)
@@ -77,8 +82,11 @@ def minreal(system: LinearSystem, origin: float = 1.0) -> LinearSystem:
 
 def gains_at(system: LinearSystem, points: Complex) -> Complex:
     """C·(xI − A)⁻¹·B + D anywhere in the plane of s or z: shaped (points, outputs, inputs)."""
-    pencils = points[:, np.newaxis, np.newaxis] * np.eye(system.order) - system.A
-    return np.asarray(system.C @ scaled_solve(pencils, system.B[np.newaxis]) + system.D)
+    gains = np.tile(system.D.astype(np.complex128), (len(points), 1, 1))
+    for part in groups(np.abs(system.A) + np.abs(system.A.T)):
+        pencils = points[:, np.newaxis, np.newaxis] * np.eye(len(part)) - system.A[np.ix_(part, part)]
+        gains += system.C[:, part] @ scaled_solve(pencils, system.B[np.newaxis, part])
+    return gains
 
 
 def beside(roots: Complex, least: float) -> Complex:

@@ -4,7 +4,6 @@
 """
 
 from collections.abc import Sequence
-from functools import reduce
 
 import numpy as np
 
@@ -39,7 +38,7 @@ def from_roots(zeros: Complex, poles: Complex, gain: float, origin: float) -> Li
         scale = round(sum(np.log2(abs(r) or 1) for r in below) - sum(np.log2(abs(r) or 1) for r in above))
         sections.append(_section(above, below, np.ldexp(1.0, scale)))
         exponent += scale
-    whole = reduce(series, [*sections, LinearSystem.static(np.ldexp(gain, -exponent))])
+    whole = _cascade([*sections, LinearSystem.static(np.ldexp(gain, -exponent))])
     return LinearSystem(whole.A + origin * np.eye(whole.order), whole.B, whole.C, whole.D)
 
 
@@ -114,6 +113,11 @@ def _at_the_ends(seconds: Array, used: Mask) -> tuple[Array, Array] | None:
         if max(misfit, -before.min()) <= _SAME_DELAY * seconds.max():
             return before.clip(0), after
     return None
+
+
+def _cascade(systems: Sequence[LinearSystem]) -> LinearSystem:
+    half = len(systems) // 2
+    return series(_cascade(systems[:half]), _cascade(systems[half:])) if half else systems[0]
 
 
 def _sections(zeros: Complex, poles: Complex) -> list[tuple[list[complex], list[complex]]]:

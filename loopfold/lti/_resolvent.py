@@ -26,6 +26,9 @@ class Resolvent:
 
     def __init__(self, *matrices: Array) -> None:
         self._A, self._B, self._C, self._D = matrices
+        self._move = self._A.copy()
+        self._move.flat[:: len(self._A) + 1] -= 1
+        self._graded = len(self._A) > 2 and is_graded(self._move)
 
     def __call__(self, w: Array) -> Complex:
         order, known = len(self._A), vars(self)
@@ -42,8 +45,7 @@ class Resolvent:
             return np.concatenate([method(w[start : start + piece]) for start in range(0, len(w), piece)])
 
     def _as_given(self, w: Array) -> Complex:
-        move = self._A - np.eye(len(self._A))
-        return _solved(w, move, self._B[np.newaxis], self._C, self._D, graded=is_graded(move))
+        return _solved(w, self._move, self._B[np.newaxis], self._C, self._D, graded=self._graded)
 
     @cached_property
     def _connected(self) -> Matrices:

@@ -12,6 +12,7 @@ from loopfold._arrays import Complex as Complex
 from loopfold._errors import LoopfoldError, counted
 from loopfold.lti._pencil import limit_at_one, transmission_zeros
 from loopfold.lti._resolvent import Resolvent
+from loopfold.lti._solve import scaled_solve
 from loopfold.lti._structure import eigenvalues
 from loopfold.lti._time import respond
 
@@ -70,8 +71,13 @@ class LinearSystem:
     def frequency_response(self, radians: ArrayLike) -> Complex:
         """The gain at each frequency, in radians per sample: shaped (frequencies, outputs, inputs)."""
         w = np.ravel(frozen(radians, "the frequencies"))
-        gains = self._resolvent(w)
-        if not w.all():
+        if w.all():
+            return self._resolvent(w)
+        gains = np.empty((len(w), self.outputs, self.inputs), np.complex128)
+        gains[w != 0] = self._resolvent(w[w != 0])
+        try:
+            gains[w == 0] = self.C @ scaled_solve(np.eye(self.order) - self.A, self.B) + self.D
+        except np.linalg.LinAlgError:
             gains[w == 0] = self.dc_gain()
         return gains
 

@@ -40,7 +40,8 @@ _CIRCLE = np.exp(1j * np.linspace(0, 2 * np.pi, 721))
 
 
 def analysis_plot(analysis: Analysis, title: str = "") -> Figure:
-    between, gain, margins = analysis.transfer, analysis.loop_gain, analysis.margins
+    between, gain = analysis.transfer, analysis.loop_gain
+    margins = None if analysis._is_open else analysis.margins
     count = max(1, (between is not None) + (margins is not None))
     verdict = analysis._verdict + (f", linearised at {analysis.time:g} s" if analysis.nonlinear else "")
     figure = new_figure(12.5, 0.4 + 3.9 * count, f"{title}: {verdict}" if title else verdict)

@@ -7,6 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from loopfold.behavior import LinearSystem, identify
 from loopfold.identification._recording import record
+from loopfold.lti._algebra import append, feedback, parallel, series
+from loopfold.lti._minimal import minreal
 from tests.identification.plants import discrete, distance, random_mimo, run
 
 SEEDS = st.integers(0, 10**6)
@@ -59,3 +61,24 @@ def test_a_system_that_grows_has_a_bounded_record(pole):
     trajectory = record(ours(plant)).trajectory
     assert np.abs(trajectory.y).max() < 100
     assert_allclose(identify(trajectory).system.poles(), np.sort(control.poles(plant))[::-1])
+
+
+def test_connections_agree_with_python_control():
+    first, second = random_mimo(1, 3, 2, 2), random_mimo(2, 2, 2, 2)
+    for joined, expected in [
+        (series(ours(first), ours(second)), second * first),
+        (parallel(ours(first), ours(second), -1), first - second),
+        (feedback(ours(first), ours(second)), control.feedback(first, second)),
+        (feedback(ours(first), sign=1), control.feedback(first, np.eye(2), 1)),
+        (append(ours(first), ours(second)), control.append(first, second)),
+    ]:
+        assert_allclose(joined.frequency_response([0, 0.3]), np.moveaxis(expected(np.exp([0, 0.3j])), -1, 0))
+
+
+def test_minreal_drops_a_cancelled_integrator_and_an_unstable_copy():
+    plant = ours(discrete([0.2], [1.3, 1, 0.5]))
+    whole = series(parallel(plant, plant), ours(discrete([1], [0.1])))
+    least = minreal(whole)
+    assert_allclose(least.poles(), [1.3, 0.5, 0.1])
+    assert_allclose(least.frequency_response([0.1, 2]), whole.frequency_response([0.1, 2]))
+    assert minreal(plant) is plant
