@@ -1,10 +1,44 @@
 """`inspect`: from what a caller gives for a log to its inspection."""
 
+from typing import overload
+
 from loopfold._errors import located
 from loopfold.analysis._inspection import Inspection, inspected
+from loopfold.logs._contents import Contents
 from loopfold.logs._description import Description, Numbers
 from loopfold.logs._names import Column, Columns
-from loopfold.logs._source import Source, as_log, name_of
+from loopfold.logs._source import Files, Source, as_log, contents_of, name_of
+
+
+@overload
+def inspect(  # type: ignore[overload-overlap]
+    log: Files,
+    *,
+    time: Column | None = None,
+    dt: float | None = None,
+    time_unit: str | None = None,
+    decimal: str | None = None,
+) -> Contents: ...
+
+
+@overload
+def inspect(
+    log: Source,
+    *,
+    inputs: Columns = (),
+    outputs: Columns = (),
+    time: Column | None = None,
+    dt: float | None = None,
+    setpoint: Columns = (),
+    disturbances: Columns = (),
+    step: Numbers | None = None,
+    between: Numbers | None = None,
+    time_unit: str | None = None,
+    decimal: str | None = None,
+    period: float | None = None,
+    order: int | None = None,
+    delay: int | None = None,
+) -> Inspection: ...
 
 
 def inspect(
@@ -23,11 +57,13 @@ def inspect(
     period: float | None = None,
     order: int | None = None,
     delay: int | None = None,
-) -> Inspection:
+) -> Inspection | Contents:
     """Find the linear behaviour of a log, as a data block would, and judge it.
 
     `log` is what `read_log` reads, with its arguments; or a Log; or one Trajectory or several. `order`,
     which includes the dead time, and `delay` are in samples, and are found from the data when left out.
+
+    Given a file and no columns, it lists what the file holds, with a guess at the columns to choose.
     """
     description = Description(
         inputs=inputs,
@@ -42,6 +78,8 @@ def inspect(
         decimal=decimal,
         period=period,
     )
+    if (contents := contents_of(log, description)) is not None:
+        return contents
     read = as_log(log, description)
     with located(name_of(log)):
         return inspected(read, order=order, delay=delay)

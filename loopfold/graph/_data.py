@@ -1,7 +1,7 @@
 """The `data` entries of a diagram, read into recordings."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +13,9 @@ from loopfold.blocks._keys import Scope
 from loopfold.blocks._recording import Recording
 from loopfold.graph._experiments import Experiment, FileExperiment, InlineExperiment
 from loopfold.identification._trajectory import Trajectory, as_experiments
+from loopfold.logs._description import Description
 from loopfold.logs._log import Log
-from loopfold.logs._source import read_log
+from loopfold.logs._source import described
 
 _PERIODS_AGREE = 0.01
 
@@ -59,8 +60,8 @@ def read_entry(name: str, entry: Any, folder: Path) -> DataEntry:
     return DataEntry(
         recording,
         tuple(log.dt for log in logs if log.dt is not None),
-        tuple(part.dt for part in parts if part.dt is not None),
-        tuple(folder / part.file for part in parts if isinstance(part, FileExperiment)),
+        tuple(filter(None, map(_stated_period, parts))),
+        tuple(folder / each for part in parts if isinstance(part, FileExperiment) for each in part.files),
     )
 
 
@@ -75,9 +76,21 @@ def _validated(entry: Any) -> FileExperiment | InlineExperiment:
     )
 
 
+def _stated_period(part: FileExperiment | InlineExperiment) -> float | None:
+    return (isinstance(part, FileExperiment) and part.period) or part.dt
+
+
 def _read(part: FileExperiment | InlineExperiment, folder: Path) -> Log:
     if isinstance(part, FileExperiment):
-        return read_log(folder / part.file, inputs=part.inputs, outputs=part.outputs, time=part.time)
+        keys = {each.name: getattr(part, each.name) for each in fields(Description)}
+        if isinstance(keys["dt"], str) and part.time is None and (part.between or part.period):
+            raise LoopfoldError('"between" and "period" need "dt" as a number, or "time". Give one.')
+        if part.time is not None or isinstance(keys["dt"], str):
+            keys["dt"] = None  # it is compared with the log's once the parameters are known
+        log = described([folder / each for each in part.files], Description(**keys))
+        inputs, disturbances, setpoints, outputs = log._widths
+        names = (*log.input_names, *log.disturbance_names)
+        return log._holding(log._blocks, (inputs + disturbances, 0, setpoints, outputs), input_names=names)
     absent = np.empty((len(part.u or part.y or ()), 0))
     experiment = Trajectory(absent if part.u is None else part.u, absent if part.y is None else part.y)
     return Log((experiment,), None, (), ())

@@ -63,10 +63,10 @@ def parts_of(source: Any, description: Description, number: int = 0) -> list[Par
         grid, labelled = partial(_grid, text), partial(Labelled, text, description.decimal_mark)
         if not is_labelled(text):
             return [Part(file, file, stem, [grid, labelled], [grid])]
+        if has_arrows(text):
+            return [Part(file, file, stem, [labelled])]
         # Numbers count the cells between spaces, where those hold numbers, as they do in any other table.
-        return [
-            Part(file, file, stem, [labelled, grid], [labelled] if has_arrows(text) else [grid, labelled])
-        ]
+        return [Part(file, file, stem, [labelled, grid], [grid, labelled])]
 
 
 def _grid(text: str) -> Grid:

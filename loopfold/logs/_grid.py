@@ -110,18 +110,23 @@ class Grid(Table):
         key, usual, start = self._layout.key, self._layout.width, self._layout.body[0][0]
         padding = [""] * (self._width - usual)
         aside: list[Row] = []
+        tags: set[str] = set()  # first cells that are known to begin samples
         for number, cells in dropwhile(lambda row: row[0] < start, rows(self._text, self._separator)):
             # Nearly every row is settled by this first test, which is all that a long log can afford.
             plain = len(cells) == usual and cells[key].lstrip()[:1] in _VALUE_STARTS
-            if not plain or (key and (is_comment(cells) or self._is_labelled(cells))):
+            if not plain or (
+                key and cells[0] not in tags and (is_comment(cells) or self._is_labelled(cells))
+            ):
                 if is_comment(cells) or not "".join(cells).strip():
                     continue
                 if number > start and self._is_aside(cells):
                     aside[_LONGEST_ASIDE:] = [(number, cells)]
                     continue
                 cells = self._fitted(number, cells, flaws)
-            elif padding:
+            else:
                 cells += padding
+                if key and cells[0] and len(tags) < _BATCH:
+                    tags.add(cells[0])
             if aside:
                 if len(aside) == 1 and self._holds_values(aside[0][1]):
                     yield aside[0][0], self._fitted(*aside[0], flaws)

@@ -28,7 +28,12 @@ Lines = NDArray[np.intp]
 _ESCAPE = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
 _ARROW = re.compile(rf"^\[?(?:{STAMP}|[\d.]+)\]? ?(?:->|>) ", re.MULTILINE)
 _PREFIX = re.compile(rf"^\W*{STAMP}\]?\s*(?:->|[>:])?")
-_COMMA_NUMBER = re.compile(r"[:=] ?([-+]?\d+,\d+)(?![\d.]|,[-+.\d])( ?[^\s,;|])?")
+# A number with one comma where a lone value would stand, and what follows it on the line.
+_COMMA_NUMBER = re.compile(
+    r'(?:[^\d\s] ?[:=] ?|[";\t]|(?<![\d,.:])(?=[-+]?\d+,\d+[;\t]))'
+    r"([-+]?\d+,\d+)(?![\d.]|,[-+.\d])(?=( ?[^\n,| ])?)"
+)
+_GROUPED = re.compile(r'(?:[^\W\d] ?[:=] ?|")[-+]?[1-9]\d?,\d{3}\.\d+(?![\d,])')
 _MOST_SHAPES = 50_000
 _HEADER_LINES = 1000
 # A state that is part of a label, as in "HEATING temp=", lasts at least this many lines on average.
@@ -52,7 +57,8 @@ def is_labelled(text: str) -> bool:
     for line in sample.splitlines():
         pieces = pattern.split(line + "\n")
         labelled = sum(
-            bool(re.search(r"[^\W\d][\"')\]]?(?: ?[:=]\s*| ?)$", each[-20:])) for each in pieces[:-1:2]
+            bool(re.search(r"(?:[^\W\d]|[@/])[\"')\]]?(?: ?[:=]\s*| ?)$", each[-20:]))
+            for each in pieces[:-1:2]
         )
         count = len(pieces) // 2
         votes += count if 2 * labelled >= count or has_arrows(line) else -count
@@ -68,8 +74,8 @@ class Labelled(Table):
     def __init__(self, text: str, mark: str | None) -> None:
         text = _ESCAPE.sub("", text) if "\x1b" in text else text
         sample = sample_of(text)
-        self._mark = mark or _decimal_mark(sample)
-        self._values, self._shape_of, shapes = _cut(text, value_pattern(sample, self._mark))
+        self._mark, grouped = _notation(sample, mark)
+        self._values, self._shape_of, shapes = _cut(text, value_pattern(sample, self._mark, grouped=grouped))
         widths = np.array([len(each.slots) for each in shapes], dtype=np.intp)[self._shape_of]
         self._starts = np.cumsum(widths) - widths
         if not widths.any() or widths.max() > _limits.LOG_COLUMNS:
@@ -240,16 +246,19 @@ def _rows_of(where: Lines, anchors: Lines) -> Lines:
     return np.where(own | leads, following, following - 1)
 
 
-def _decimal_mark(sample: str) -> str:
+def _notation(sample: str, stated: str | None) -> tuple[str, bool]:
+    """The decimal mark, and whether commas group thousands. Any other comma parts two values."""
     found = _COMMA_NUMBER.findall(sample)
-    if 4 * len(found) <= sample.count("\n") or 4 * len(re.findall(r"[:=] ?[-+]?\d+\.\d", sample)) > len(
-        found
-    ):
-        return "."
-    if any(more for _, more in found) and any(not re.search(r",\d{3}$", each) for each, _ in found):
-        return ","
+    numbers = [number for number, _ in found]
+    either_way = all(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", each) for each in numbers)
+    grouped = (either_way and any(len(each) < 7 for each in numbers)) or bool(_GROUPED.search(sample))
+    points = len(re.findall(r"(?<![\d:.])\d+\.\d+(?![\d.])", sample))
+    if stated or 4 * len(found) <= sample.count("\n") or 4 * points > len(found):
+        return stated or ".", grouped and stated != ","
+    if not either_way and any(more for _, more in found):
+        return ",", False
     raise LoopfoldError(
-        f"{quoted(found[0][0])} may have a decimal comma, or be two values or thousands. "
+        f"{quoted(numbers[0])} may have a decimal comma, or be two values or thousands. "
         "Give --decimal comma or --decimal point."
     )
 
@@ -259,13 +268,14 @@ def _header(text: str, usual: _Shape) -> dict[str, str]:
     if len({slot.label.partition("(")[0] for slot in usual.slots if slot.label}) > 1:
         return {}
     above = list(islice(lines(text), usual.first))[-_HEADER_LINES:]
-    for cut in (r"\s*[,;|\t]\s*", r"\s+(?![(\[])"):
-        for line in reversed(above):
-            line, stamped = _PREFIX.subn("", line)
-            values = [slot.name for slot in usual.slots if not (stamped and slot.name == TIME)]
-            names = [each.strip("\"'") for each in re.split(cut, line.strip(" #\t")) if each]
-            if len(names) == len(values) > 1 and all(
-                kind(each) is Kind.TEXT and ":" not in each for each in names
-            ):
-                return dict(zip(values, names, strict=True))
+    between = "".join(slot.follower for slot in usual.slots[:-1] if slot.name != TIME)
+    cut = r"\s*[,;|\t]\s*" if re.search("[,;|]", between) else r"\s*[,;|\t]\s*|\s+(?![(\[])"
+    for line in reversed(above):
+        line, stamped = _PREFIX.subn("", line)
+        values = [slot.name for slot in usual.slots if not (stamped and slot.name == TIME)]
+        names = [each.strip("\"'") for each in re.split(cut, line.strip(" #\t")) if each]
+        if len(names) == len(values) > 1 and all(
+            kind(each) is Kind.TEXT and ":" not in each for each in names
+        ):
+            return dict(zip(values, names, strict=True))
     return {}

@@ -49,10 +49,11 @@ class Slot(NamedTuple):
     """The text from it to the next value."""
 
 
-def value_pattern(sample: str, mark: str) -> re.Pattern[str]:
-    """What is a value in text like `sample`, whose decimal mark is `mark`."""
+def value_pattern(sample: str, mark: str, *, grouped: bool = False) -> re.Pattern[str]:
+    """What is a value in text like `sample`, whose decimal mark is `mark`, and thousands `grouped`."""
     named = "".join(f"(?<!{re.escape(word)})" for word in _numbered_words(sample))
-    number = rf"[-+]?(?:\d+(?:[{mark}.]\d+)?|\.\d+)(?:[eE][-+]?\d{{1,3}}(?![\d.]))?"
+    whole = r"(?:\d{1,3}(?:,\d{3})+(?!\d)|\d+)" if grouped else r"\d+"
+    number = rf"[-+]?(?:{whole}(?:[{mark}.]\d+)?|\.\d+)(?:[eE][-+]?\d{{1,3}}(?![\d.]))?"
     return re.compile(
         rf"((?=[-+.\d])(?<!\d)(?:{STAMP}|(?!{_IN_A_LABEL}){named}(?:0x[\da-fA-F]+|{number}))"
         rf"|(?=[oOtTfFhHlLnNiI])(?:{_WORD_VALUE}))"

@@ -65,8 +65,12 @@ def is_void(cells: Cells, *, strictly: bool) -> NDArray[np.bool_]:
 
 
 def _from_text(cells: Cells, name: str, extract: Extract, origins: Origins, notes: list[str]) -> Array:
+    if extract.decimal_mark != "," and "_" not in "".join(cells.tolist()):
+        with suppress(ValueError):
+            return np.asarray(cells, dtype=np.float64)
     if unit := next(filter(None, (with_unit(cell.strip())[1] for cell in cells[:_FIRST_CELLS].tolist())), ""):
-        cells = np.array([cell.strip().removesuffix(unit).rstrip() for cell in cells.tolist()], dtype=TEXT)
+        suffix = re.compile(rf"(?<=[\d.])\s*{re.escape(unit)}\s*$")
+        cells = np.array([suffix.sub("", cell) for cell in cells.tolist()], dtype=TEXT)
     marked = cells[(np.strings.find(cells, ".") >= 0) | (np.strings.find(cells, ",") >= 0)]
     mark = decimal_mark(marked) or _borrowed_mark(cells, name, extract, origins, notes)
     batches = [_batch(cells[start : start + _BATCH].tolist(), mark) for start in range(0, len(cells), _BATCH)]

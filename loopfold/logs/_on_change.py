@@ -57,7 +57,7 @@ def with_onsets(signal: Signal) -> Signal:
     band = _ALIKE * np.quantile(changes[changes > 0], 0.1)
     if 5 * np.sum(changes[long[~sudden]] > band) > np.sum(~sudden):
         return signal
-    onsets = long[sudden & (changes[long] > band) & (steps[long] > 2 * steps[long + 1])]
+    onsets = long[sudden & (steps[long] > 2 * steps[long + 1])]
     return signal.inserting(onsets + 1, signal.times[onsets + 1] - steps[onsets + 1], signal.values[onsets])
 
 

@@ -86,22 +86,24 @@ def with_own_times(run: Indices, times: Array, values: Array, origins: Origins, 
         )
     notes.append(
         f"{repeated.sum():,} of {len(run):,} samples have the time of the one before, so they were spread "
-        "evenly up to the next time. If all are evenly spaced, give dt in place of time."
+        "smoothly. If all are evenly spaced, give dt in place of time."
     )
     times[run] = _spread(times[run])
     return run
 
 
 def _spread(times: Array) -> Array:
-    """Samples that a coarse clock or a buffered port stamped alike, parted. A gap stays one."""
-    stamps, firsts, counts = np.unique(times, return_index=True, return_counts=True)
-    room = np.diff(stamps) / counts[:-1]
-    usual = np.median(room)
-    steps = np.append(np.where(room > 2 * usual, usual, room), usual)
-    # The first stamp was cut into by the start of the log, so its samples are its last.
-    stamps[0] = stamps[1] - counts[0] * steps[0] if room[0] > 2 * usual and counts[0] > 1 else stamps[0]
-    within = np.arange(len(times)) - np.repeat(firsts, counts)
-    return np.asarray(np.repeat(stamps, counts) + within * np.repeat(steps, counts))
+    """Samples that a coarse clock or a buffered port stamped alike, on a smooth clock. A gap stays one."""
+    steps = np.diff(times)
+    gaps = steps > 3 * np.quantile(steps[steps > 0], 0.9)
+    usual, block = steps[~gaps].mean(), round(_FEWEST_STAMPS * len(times) / np.count_nonzero(steps))
+    smooth = []
+    for piece in np.split(times, np.flatnonzero(gaps) + 1):
+        # How late the stamps are on an even clock, averaged over several of them.
+        even = usual * np.arange(len(piece))
+        blocks = np.array_split(np.column_stack([even, piece - even]), max(1, len(piece) // block))
+        smooth.append(even + np.interp(even, *np.transpose([each.mean(axis=0) for each in blocks])))
+    return np.sort(np.concatenate(smooth))
 
 
 def _drop_garbled(times: Array, origins: Origins, notes: list[str]) -> None:

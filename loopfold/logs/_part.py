@@ -47,11 +47,21 @@ class Part:
             raise LoopfoldError(faults[0])
 
     def likeliest(self) -> Table:
-        table = next(self.readings())
-        long = self._pivoted(table)
-        return long if long and long.is_evident else table
+        """The first reading that has names for its columns, or its pivot if it is plainly a long table."""
+        first = next(self.readings())
+        if (long := self._pivoted(first)) and long.is_evident:
+            return long
+        if named := next(filter(_has_names, self.readings()), None):
+            return named
+        if isinstance(fault := self._made[self.by_name[0]], LoopfoldError):
+            raise LoopfoldError(str(fault))
+        return first
 
     def _pivoted(self, table: Table) -> Long | None:
         if table not in self._long:
             self._long[table] = pivoted(table)
         return self._long[table]
+
+
+def _has_names(table: Table) -> bool:
+    return any(each.name and not (each.rare or each.stamped) for each in table.headings)

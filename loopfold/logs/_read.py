@@ -16,6 +16,7 @@ from loopfold.logs._description import ROLES, Description
 from loopfold.logs._formats import parts_of
 from loopfold.logs._log import Log
 from loopfold.logs._pace import Pace
+from loopfold.logs._rest import with_beginnings
 from loopfold.logs._runs import runs_of
 from loopfold.logs._sampling import evenly_sampled
 from loopfold.logs._selection import Selection, select
@@ -40,6 +41,7 @@ class _Recording:
     notes: list[str]
 
 
+@np.errstate(all="ignore")
 def read(sources: list[Any], description: Description) -> Log:
     """The log in `sources`, which are paths or DataFrames, at its own sample period."""
     files = [parts_of(source, description, at + 1 if sources[1:] else 0) for at, source in enumerate(sources)]
@@ -60,7 +62,7 @@ def read(sources: list[Any], description: Description) -> Log:
     recordings = _at_one_period(recordings)
     for label, recording in zip(labels, recordings, strict=True):
         with located(recording.where):
-            for block, resumes in _experiments(recording, roles.count("outputs")):
+            for block, resumes in _experiments(recording, roles.count("inputs"), roles.count("outputs")):
                 resumed |= {len(blocks)} if resumes else set()
                 blocks.append(block)
         notes += [f"{label}: {note}" if label else note for note in recording.notes]
@@ -163,30 +165,19 @@ def _at_one_period(recordings: list[_Recording]) -> list[_Recording]:
     return alike
 
 
-def _experiments(recording: _Recording, outputs: int) -> list[tuple[Array, bool]]:
+def _experiments(recording: _Recording, inputs: int, outputs: int) -> list[tuple[Array, bool]]:
     """The stretches that are long enough to show anything, each with whether it carries on from another."""
-    with np.errstate(all="ignore"):
-        runs = [evenly_sampled(run, recording.pace, recording.notes) for run in recording.runs]
+    runs = [evenly_sampled(run, recording.pace, recording.notes) for run in recording.runs]
     lengths = [len(each) for run in runs for each in run]
     rows = sum(len(pacemaker(run)) for run in recording.runs)
     fewest = 1 if rows == 1 else max(2, min(_SCRAP[0], _SCRAP[1] * max(lengths, default=0)))
-    kept: list[tuple[Array, bool]] = []
-    for run in runs:
-        for at, block in enumerate(each for each in run if len(each) >= fewest):
-            kept.append((block, at > 0 or bool(kept and _resumes(block, kept[0][0], kept[-1][0], outputs))))
-    if not kept:
+    if not (runs := [kept for run in runs if (kept := [each for each in run if len(each) >= fewest])]):
         raise LoopfoldError(_NEVER_TOGETHER)
-    if not all(np.isfinite(block).all() for block, _ in kept):
+    if not all(np.isfinite(block).all() for run in runs for block in run):
         raise LoopfoldError("the values are too large to resample. Check their units.")
     if scraps := sum(each for each in lengths if each < fewest):
         recording.notes.append(f"left out: {counted(scraps, 'lone sample')}, cut off from the rest.")
-    return kept
-
-
-def _resumes(block: Array, first: Array, previous: Array, outputs: int) -> bool:
-    """Whether a run of the clock takes up where the one before left off, and not where the first began."""
-    y = slice(block.shape[1] - outputs, None)
-    return math.dist(block[0, y], previous[-1, y]) < math.dist(block[0, y], first[0, y]) / 4
+    return list(with_beginnings(runs, inputs, outputs, recording.notes))
 
 
 _NEVER_TOGETHER = (

@@ -11,7 +11,8 @@ import numpy as np
 from loopfold._errors import LoopfoldError, located
 from loopfold._files import StrPath
 from loopfold.identification._trajectory import Data, as_experiments
-from loopfold.logs._description import Description, Numbers
+from loopfold.logs._contents import Contents, contents
+from loopfold.logs._description import ROLES, Description, Numbers
 from loopfold.logs._log import Log
 from loopfold.logs._names import Column, Columns
 from loopfold.logs._read import read
@@ -75,6 +76,13 @@ def as_log(source: Source, description: Any, *rest: Any) -> Log:
     if rest:
         description = Description(inputs=description, outputs=rest[0], time=rest[1], dt=rest[2])
     return stepped_if_constant(described(source, description))
+
+
+def contents_of(source: Source, description: Description) -> Contents | None:
+    """What files hold, if no column is chosen yet."""
+    files = _files(source)
+    chosen = any(description.columns[role] for role in ROLES) or description.step is not None
+    return contents(files, description) if files and not chosen else None
 
 
 def paths_of(source: Source) -> list[Path]:

@@ -19,6 +19,7 @@ _DAY = 86400
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _LONGEST_STAMP = 60
 _CLOCK = re.compile(r"(?<!\d)(\d{1,6}):([0-5]?\d)(?::([0-5]?\d|60))?(?:[.,:](\d+))?(?!\d)")
+_SECOND = re.compile(r"([0-5]\d)(?:[.,:](\d{1,20}))?")
 _COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)[T_ -]?([0-2]\d)([0-5]\d)([0-5]\d)?((?:[.,]\d+)?Z?)")
 # Clocks with other marks than colons, as file names must have them. Alone, 12-43-04 could be a date.
 _MARKED_CLOCK = re.compile(r"(.{6,}[ _T-]\d\d?)[-._h](\d\d)[-._m](\d\d(?:[.,]\d+)?)s?")
@@ -46,6 +47,15 @@ class _Stamp(NamedTuple):
     fraction: float
     short: bool = False
     """Whether it has two fields, as 12:30 has, and nothing shows that they are hours and minutes."""
+
+
+class _Minute(NamedTuple):
+    """The text on either side of a stamp's seconds. The next stamp mostly shares it, and is then quick."""
+
+    before: str = "\0"
+    after: str = ""
+    date: int = 0
+    seconds: int = 0
 
 
 def is_stamp(cell: str) -> bool:
@@ -82,12 +92,21 @@ def elapsed(cells: Iterable[str], unit: str, origins: Origins, notes: list[str])
     """
     dates: dict[str, int] = {}
     fields = array("d")
+    minute = _Minute()
     for sample, cell in enumerate(cells):
+        if cell.startswith(minute.before) and cell.endswith(minute.after):
+            second = _second(cell[len(minute.before) : len(cell) - len(minute.after)])
+            if second:
+                fields.extend((minute.date, minute.seconds + second[0], second[1]))
+                continue
         stamp = _parse(cell) if cell else _Stamp("", 0, np.nan)
         if stamp is None:
             raise _unreadable(origins(sample), cell)
         seconds = _short_clock(stamp, unit, cell, origins(sample)) if stamp.short else stamp.seconds
-        fields.extend((dates.setdefault(stamp.date, sample) if cell else -1, seconds, stamp.fraction))
+        date = dates.setdefault(stamp.date, sample) if cell else -1
+        fields.extend((date, seconds, stamp.fraction))
+        if (clock := _CLOCK.search(cell)) and clock[3]:
+            minute = _Minute(cell[: clock.start(3)], cell[clock.end() :], date, seconds - int(clock[3]))
     firsts, whole, fraction = np.frombuffer(fields).reshape(-1, 3).T
     known = firsts >= 0
     if not len(whole := whole[known]):
@@ -102,6 +121,12 @@ def elapsed(cells: Iterable[str], unit: str, origins: Origins, notes: list[str])
     times = np.full(len(known), np.nan)
     times[known] = (whole - whole[0]) + fraction[known]
     return times, float(whole[0])
+
+
+@lru_cache(maxsize=1 << 16)
+def _second(text: str) -> tuple[int, float] | None:
+    parts = _SECOND.fullmatch(text)
+    return (int(parts[1]), float(f".{parts[2] or 0}")) if parts else None
 
 
 def _parse(cell: str) -> _Stamp | None:

@@ -29,9 +29,15 @@ _LONGEST_TIME = 1e30
 
 def evident_time(headings: Sequence[Heading]) -> int | None:
     """The place of a column that plainly holds the time."""
-    stamped = (place for place, each in enumerate(headings) if each.stamped)
-    named = (place for place, each in enumerate(headings) if _TIME_NAME.fullmatch(split_unit(each.name)[0]))
+    columns = [(place, each) for place, each in enumerate(headings) if not each.rare]
+    stamped = (place for place, each in columns if each.stamped)
+    named = (place for place, each in columns if _TIME_NAME.fullmatch(split_unit(each.name)[0]))
     return next(stamped, next(named, None))
+
+
+def unit_of(heading: Heading) -> str:
+    """The unit of a column of times, as far as it says."""
+    return time_unit(heading.unit) or time_unit(heading.name) or heading.unit
 
 
 def time_places(headings: Sequence[Heading], place: int) -> list[int]:
@@ -55,7 +61,7 @@ def as_seconds(
     `stated` is the unit that the user gives.
     """
     cells, heading, name = extract.columns[place], headings[place], title(headings, place)
-    unit = time_unit(heading.unit) or time_unit(heading.name) or heading.unit
+    unit = unit_of(heading)
     if cells.dtype.kind in "mM":
         return _from_numpy_times(cells, name)
     first = _first(cells)

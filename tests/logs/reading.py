@@ -1,6 +1,10 @@
 """Writing a log and reading it back, for the tests of this package."""
 
+from datetime import datetime, timedelta
+from types import SimpleNamespace
+
 import numpy as np
+import scipy.signal
 
 from loopfold import read_log
 
@@ -37,3 +41,29 @@ def assert_samples(log, dt=None):
     np.testing.assert_array_equal(experiment.u, np.transpose([U]))
     np.testing.assert_array_equal(experiment.y, np.transpose([Y]))
     assert log.dt == dt
+
+
+def heater(samples=240, lag=60):
+    """A slow plant under a few steps, every half second, as a sensor with two decimals gives it."""
+    u = np.array([0, 80, 30, 100])[4 * np.arange(samples) // samples].astype(float)
+    y = 21.5 + scipy.signal.lfilter([0, 0.5 / lag], [1, 1 / lag - 1], u)
+    return np.arange(samples) / 2, u, np.round(y + np.random.default_rng(0).normal(0, 0.02, samples), 2)
+
+
+def written(form, samples=240):
+    """The heater's samples, each written by `form`, which may be a function of the same fields."""
+    rows = []
+    for k, (t, u, y) in enumerate(zip(*(each.tolist() for each in heater(samples)), strict=True)):
+        when = datetime(2024, 3, 14, 23, 59) + timedelta(seconds=t)
+        fields = {"k": k, "t": t, "ms": 5000 + 500 * k, "u": int(u), "y": y, "when": when}
+        fields |= {"clock": f"{when:%H:%M:%S.%f}"[:-3], "changed": k % (samples // 4) == 0}
+        rows.append(form(SimpleNamespace(**fields)) if callable(form) else form.format(**fields) + "\n")
+    return rows
+
+
+def assert_heater(log, atol=0.0):
+    (experiment,) = log.experiments
+    _, u, y = heater()
+    np.testing.assert_array_equal(experiment.u[:, 0], u)
+    np.testing.assert_allclose(experiment.y[:, 0], y, rtol=0, atol=atol)
+    assert log.dt == 0.5

@@ -1,10 +1,13 @@
 import io
 import pickle
+import sys
 import zipfile
 from datetime import datetime, time, timedelta
 
+import h5py
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 import scipy.io
 
@@ -141,6 +144,141 @@ def test_nothing_is_unpickled(tmp_path, monkeypatch):
         read(tmp_path, raw)
 
 
+def test_a_cell_that_shows_per_cent_is_read_as_it_shows(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.title = "Notes"
+    sheet = book.create_sheet("Data")
+    for row in [["u", "y"], [0.45, 0.1], [0.07, 0.2], [1, 0.3]]:
+        sheet.append([None, *row])
+    for row, shown in zip(range(2, 5), ("0%", "0.00%", "0.0\\ %"), strict=True):
+        sheet.cell(row, 2).number_format, sheet.cell(row, 3).number_format = shown, '0.0"%"'
+    log = read(tmp_path, saved(book.save))
+    assert np.hstack([log.experiments[0].u, log.experiments[0].y]).T.tolist() == [
+        [45, 7, 100],
+        [0.1, 0.2, 0.3],
+    ]
+    assert log.warnings == ('column "u" is in per cent, so a cell that shows 45% was read as 45.',)
+
+
+def test_per_cent_in_an_open_document(tmp_path):
+    def row(*cells, repeated=1):
+        return f'<table:table-row table:number-rows-repeated="{repeated}">{"".join(cells)}</table:table-row>'
+
+    def cell(kind, value):
+        key = "string-value" if kind == "string" else "value"
+        return f'<table:table-cell office:value-type="{kind}" office:{key}="{value}"></table:table-cell>'
+
+    rows = row(cell("string", "y"), cell("string", "u")) + row(
+        cell("float", 1), cell("percentage", 0.45), repeated=2
+    )
+    spaces = " ".join(
+        f'xmlns:{each}="urn:oasis:names:tc:opendocument:xmlns:{each}:1.0"' for each in ("office", "table")
+    )
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        table = (
+            f'<table:table table:name="Data">{rows}{row(cell("float", 2), cell("float", 0.5))}</table:table>'
+        )
+        archive.writestr(
+            "content.xml", f"<office:document-content {spaces}>{table}</office:document-content>"
+        )
+    assert inputs_of(read(tmp_path, file.getvalue())) == [[45, 45, 0.5]]
+
+
+def test_a_sheets_clock_is_carried_on_past_24_hours(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [TABLE[0], *([(86398 + k) / 86400, U[k], Y[k]] for k in range(6))]:
+        book.active.append(row)
+        book.active.cell(book.active.max_row, 1).number_format = "hh:mm:ss"
+    assert_samples(read(tmp_path, saved(book.save), time="t"), 1)
+
+
+def matlab_7_3():
+    """Laid out as MATLAB does it: arrays transposed, and cells and struct arrays as references."""
+    file = io.BytesIO()
+    with h5py.File(file, "w", userblock_size=512) as root:
+
+        def put(group, name, value, kind="double"):
+            node = group.create_group(name) if value is None else group.create_dataset(name, data=value)
+            if kind:
+                node.attrs["MATLAB_class"] = np.bytes_(kind)
+            return node
+
+        refs = root.create_group("#refs#")
+        both = np.array([[put(refs, "a", [U]).ref], [put(refs, "b", [Y]).ref]], dtype=h5py.ref_dtype)
+        put(root, "m", np.array([T, U, Y]))
+        put(root, "runs", both, "cell")
+        put(root, "title", np.uint16([[82], [105], [103]]), "char")
+        put(root, "logsout", np.uint32([[3707764736, 2, 1, 1, 1, 1]]), "timeseries")
+        out = put(root, "out", None, "struct")
+        put(out, "time", [T])
+        put(put(out, "signals", None, "struct"), "values", both, "")
+        root["elsewhere"] = h5py.ExternalLink("other.h5", "/u")
+    return b"MATLAB 7.3 MAT-file".ljust(512) + file.getvalue()[512:]
+
+
+def test_matlab_version_7_3_has_the_names_of_version_7(tmp_path):
+    raw = matlab_7_3()
+    assert_samples(read(tmp_path, raw, time="m(1)", inputs="runs{1}", outputs="m(:,3)"), 0.5)
+    columns = {"inputs": "out.signals(1).values", "outputs": "out.signals(2).values"}
+    assert_samples(read(tmp_path, raw, time="time", **columns), 0.5)
+    with pytest.raises(LoopfoldError, match=r'no column "title".* "logsout" cannot be read'):
+        read(tmp_path, raw, inputs="title")
+
+
+def test_plain_hdf5(tmp_path):
+    with h5py.File(file := io.BytesIO(), "w") as root:
+        root["rig/log"] = np.rec.fromarrays([U, Y], names="u,y")
+        root["rig/t"] = [f"10:00:{each:04.1f}" for each in T]
+        root["rig/loop"] = root["rig"]
+    assert_samples(
+        read(tmp_path, file.getvalue(), inputs="rig.log.u", outputs="rig.log.y", time="rig.t"), 0.5
+    )
+
+
+FRAME = pd.DataFrame({"u": U, "y": Y}, pd.Timestamp("2024-03-14", tz="UTC") + pd.to_timedelta(T, "s"))
+
+
+@pytest.mark.parametrize(
+    ("raw", "time"),
+    [
+        (FRAME.to_parquet(), "index"),
+        (FRAME.reset_index(names="t").melt("t").astype({"variable": "category"}).to_parquet(), None),
+        (saved(FRAME.reset_index(names="t").assign(lists=[[1]] * 6).to_feather), "t"),
+    ],
+    ids=["parquet", "long", "feather"],
+)
+def test_arrow(tmp_path, raw, time):
+    assert_samples(read(tmp_path, raw, time=time), 0.5)
+
+
+@pytest.mark.parametrize(
+    ("module", "extra", "make"), [("h5py", "hdf5", matlab_7_3), ("pyarrow", "parquet", FRAME.to_parquet)]
+)
+def test_a_missing_library_is_named_with_its_extra(tmp_path, monkeypatch, module, extra, make):
+    raw = make()
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(LoopfoldError, match=rf'needs {module}: pip install "loopfold\[{extra}\]"'):
+        read(tmp_path, raw)
+
+
+OCTAVE = (
+    "# Created by Octave 8.4.0, Thu Mar 14 09:30:00 2024 CET\n"
+    "# name: t\n# type: double_range\n# base, limit, increment\n0 2.5 0.5\n\n\n"
+    "# name: gain\n# type: scalar\n2\n\n\n"
+    "# name: log\n# type: scalar struct\n# ndims: 2\n 1 1\n# length: 2\n"
+    "# name: title\n# type: sq_string\n# elements: 1\n# length: 3\nrig\n\n\n"
+    f"# name: u\n# type: matrix\n# rows: 1\n# columns: 6\n {' '.join(map(str, U))}\n\n\n"
+    "# name: m\n# type: matrix\n# rows: 6\n# columns: 2\n" + "".join(f" NA {y}\n" for y in Y)
+)
+
+
+def test_octaves_text(tmp_path):
+    assert_samples(read(tmp_path, OCTAVE, name="log.mat", inputs="log.u", outputs="m(2)", time="t"), 0.5)
+
+
 @pytest.mark.parametrize(
     ("raw", "message"),
     [
@@ -150,6 +288,9 @@ def test_nothing_is_unpickled(tmp_path, monkeypatch):
         (saved(np.save, U).replace(b"(6,), }" + b" " * 12, b"(6000000000000,), }"), "damaged"),
         (saved(scipy.io.savemat, {"u": U})[:-9], "MATLAB file is damaged"),
         (b"MATLAB 7.3 MAT-file" + bytes(500), "HDF5 file is damaged"),
+        (FRAME.to_parquet()[:-20], "Parquet file is damaged"),
+        (OCTAVE[:-9].encode(), "save -v7"),
+        (b"ULog\x01\x12\x35" + bytes(50), "ulog2csv"),
         (b"PK\x03\x04 and no more", "damaged"),
         (b"\xd0\xcf\x11\xe0" + bytes(600), "protected by a password"),
     ],

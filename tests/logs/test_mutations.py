@@ -1,5 +1,6 @@
 """Whatever is done to a log, reading it ends in a result or a LoopfoldError."""
 
+import json
 import warnings
 from contextlib import suppress
 
@@ -8,9 +9,12 @@ import scipy.io
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from loopfold import LoopfoldError
-from tests.logs.reading import U, Y, read, timed
-from tests.logs.test_binary import TABLE, T, repacked, saved, workbook
+from loopfold import LoopfoldError, inspect
+from tests.logs.reading import U, Y, read, timed, written
+from tests.logs.test_binary import FRAME, OCTAVE, TABLE, T, matlab_7_3, repacked, saved, workbook
+from tests.logs.test_labelled import BOOT
+from tests.logs.test_labelled import FORMS as LABELLED
+from tests.logs.test_long import JSON, LONG
 from tests.logs.test_text import FORMS
 from tests.logs.test_time import STAMPS
 
@@ -28,6 +32,8 @@ PIECES = [
         b"Total",
         b"t,u,y\n",
         b" PM",
+        *(each.encode() for each in "={}[]@"),
+        b" -> ",
     ),
 ]
 EDITS = st.lists(
@@ -60,6 +66,61 @@ def check(folders, raw, **columns):
 @given(st.sampled_from(TEXTS), EDITS, COLUMNS)
 def test_text(tmp_path_factory, text, edits, columns):
     check(tmp_path_factory, mutated(text.encode(), edits), **columns)
+
+
+SERIES = [
+    *(
+        (BOOT + "".join(written(form, 40)), {"inputs": u, "outputs": y, **keys})
+        for form, u, y, keys in LABELLED.values()
+    ),
+    *((text, {"inputs": u, "outputs": y, "time": time}) for text, u, y, time in LONG.values()),
+    *((text, {"time": "t"}) for text in JSON.values()),
+    (OCTAVE, {"inputs": "log.u", "outputs": "m(2)", "time": "t"}),
+]
+
+
+@settings(max_examples=200)
+@given(
+    st.integers(0, len(SERIES) - 1),
+    EDITS,
+    st.sampled_from([{}, {}, {"between": (3, 9)}, {"period": 1.7, "step": (0, 1)}]),
+)
+def test_labelled_lines_long_tables_and_json(tmp_path_factory, number, edits, more):
+    text, columns = SERIES[number]
+    check(tmp_path_factory, mutated(text.encode(), edits), **columns, **more)
+
+
+@settings(max_examples=80)
+@given(st.integers(0, len(TEXTS) + len(SERIES) - 1), EDITS)
+def test_the_list_of_columns(tmp_path_factory, number, edits):
+    path = tmp_path_factory.getbasetemp() / "listed"
+    path.write_bytes(mutated([*TEXTS, *(text for text, _ in SERIES)][number].encode(), edits))
+    with warnings.catch_warnings(action="error"), suppress(LoopfoldError):
+        contents = inspect(path)
+        assert len(json.loads(json.dumps(contents.to_dict(), allow_nan=False))["columns"]) <= str(
+            contents
+        ).count("\n")
+
+
+@settings(max_examples=100)
+@given(
+    st.recursive(
+        st.none() | st.integers(0, 5) | st.floats() | st.sampled_from(["u", "y", "on", "10:00:00"]),
+        lambda inner: (
+            st.lists(inner, max_size=4) | st.dictionaries(st.sampled_from([*"tuy0", "columns"]), inner)
+        ),
+    ),
+    COLUMNS,
+)
+def test_any_json(tmp_path_factory, value, columns):
+    check(tmp_path_factory, json.dumps(value), **columns)
+
+
+@settings(max_examples=4)
+@given(EDITS, st.booleans())
+def test_hdf5_and_parquet(tmp_path_factory, edits, hdf5):
+    raw, head = (matlab_7_3(), 520) if hdf5 else (FRAME.to_parquet(), 4)
+    check(tmp_path_factory, raw[:head] + mutated(raw[head:], edits, keep_length=True), inputs=1, outputs=2)
 
 
 @settings(max_examples=200)

@@ -34,7 +34,10 @@ def inspect(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     plot: Plot = None,
 ) -> None:
-    """Say what a log shows of the plant, and how far that can be trusted."""
+    """Say what a log shows of the plant, and how far that can be trusted.
+
+    With no columns, list what the file holds.
+    """
     from loopfold.views._figures import figure_format
 
     protect(logs, plot)
