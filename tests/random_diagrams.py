@@ -43,3 +43,10 @@ def random_blocks(seed, size, algebraic=True):
         ]
         blocks[name] = {**choices[rng.integers(len(choices))], "every": int(rng.choice([1, 1, 1, 2, 3]))}
     return blocks
+
+
+def scaled(value):
+    """Every float as a multiple of the parameter k."""
+    if isinstance(value, dict):
+        return {key: each if key == "delay" else scaled(each) for key, each in value.items()}
+    return f"k*{value}" if isinstance(value, float) else value

@@ -1,7 +1,7 @@
 """Blocks that combine signals, with no memory."""
 
 from collections.abc import Mapping
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
@@ -80,8 +80,9 @@ class Gain(Block):
         return widest(input_width, self.gain)
 
     def step(self, state: None, u: Signal, clock: Clock, /) -> tuple[Signal, None]:
-        gain = frozen(self.gain, '"gain"')
-        return (product(gain, u) if gain.ndim == 2 else as_signal(gain) * u), None
+        gain: Any = self.gain
+        is_matrix = isinstance(gain, list) and isinstance(gain[0], list)
+        return (product(frozen(gain, '"gain"'), u) if is_matrix else as_signal(gain) * u), None
 
 
 class Mux(Block):

@@ -6,6 +6,7 @@ import math
 from loopfold.program._operations import uniform
 from loopfold.program._scalar import Scalar, constant
 from loopfold.program._signal import Signal
+from loopfold.program._varying import for_each_run
 
 
 def in_samples(duration: float, period: float) -> float:
@@ -45,12 +46,13 @@ class Clock:
 
     def reached(self, time: float) -> Signal:
         """1 from the first sample at or after `time`, allowing for round-off, and 0 before."""
-        return self.count >= float(math.ceil(in_samples(time, self.period)))
+        first: float = for_each_run(lambda each: float(math.ceil(in_samples(each, self.period))), time)
+        return self.count >= first
 
     def uniform(self, seed: int | None = None, *, stream: int = 0, hold: int = 1) -> Signal:
         """A number in (0, 1), drawn anew every `hold` samples. Each `stream` is independent of the others."""
-        key = _digest(default_seed(self._path) if seed is None else seed, stream, self._salt)
-        return self._draw(float(key), hold)
+        seed = default_seed(self._path) if seed is None else seed
+        return self._draw(for_each_run(lambda salt: float(_digest(seed, stream, salt)), self._salt), hold)
 
     def _draw(self, key: float, hold: int) -> Signal:
         return Signal([Scalar("random", (constant(key),), self._every * hold)])

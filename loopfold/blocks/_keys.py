@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -17,6 +18,7 @@ from loopfold._errors import LoopfoldError
 from loopfold.blocks._explain import explain
 from loopfold.program._expression import parse
 from loopfold.program._shapes import Value, described, shaped
+from loopfold.program._varying import Varying
 
 if TYPE_CHECKING:
     from loopfold.blocks._recording import Recording
@@ -71,7 +73,7 @@ def _taking_expressions(schema: Any) -> Any:
         return schema
     if schema.get("type") in ("float", "int") and not schema.get("strict"):
         return core_schema.with_info_wrap_validator_function(
-            partial(_number, schema["type"] == "int"),
+            partial(_number, schema),
             schema,
             json_schema_input_schema=core_schema.union_schema([schema, core_schema.str_schema()]),
         )
@@ -118,7 +120,7 @@ def _numbers(depth: int, is_free: bool, value: Any, validate: Any, info: Validat
     return validate(value)
 
 
-def _number(whole: bool, value: Any, validate: Any, info: ValidationInfo) -> Any:
+def _number(schema: Any, value: Any, validate: Any, info: ValidationInfo) -> Any:
     if isinstance(value, bool):
         raise ValueError(f"it must be a number, and is {str(value).lower()}.")
     if isinstance(value, str):
@@ -129,6 +131,16 @@ def _number(whole: bool, value: Any, validate: Any, info: ValidationInfo) -> Any
             value = expression.number(info.context.variables)
         except LoopfoldError as error:
             raise ValueError(str(error)) from None
-        if whole and math.isclose(value, round(value), rel_tol=1e-12):
+        if schema["type"] == "int" and math.isclose(value, round(value), rel_tol=1e-12):
             value = round(value)
-    return validate(value)
+    return _varying(schema, value, validate) if type(value) is Varying else validate(value)
+
+
+def _varying(schema: Any, value: Varying, validate: Any) -> Any:
+    """Once the runs on the other side of each bound have dropped out, the leader stands for the rest."""
+    if schema["type"] == "int" or "multiple_of" in schema:
+        return validate(value.pinned())
+    for bound in schema.keys() & {"gt", "ge", "lt", "le"}:
+        getattr(operator, bound)(value, schema[bound])
+    validate(value.leading)
+    return value

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -22,7 +22,14 @@ from loopfold.graph._parameters import Overrides, parameter_values
 
 
 class Level:
-    def __init__(self, document: Document, overrides: Overrides, outer: Scope, path: str = "") -> None:
+    def __init__(
+        self,
+        document: Document,
+        overrides: Overrides,
+        outer: Scope,
+        path: str = "",
+        read: Callable[[Any, Scope], BaseBlock] = read_block,
+    ) -> None:
         self.prefix = f"{path}." if path else ""
         with located(path and f'block "{path}"'):
             keys = document.keys
@@ -38,12 +45,12 @@ class Level:
         self.children: dict[str, Level] = {}
         for name, entry in self.header.blocks.items():
             with located(self._where(name)):
-                scope = self._scope_of(entry)
-                self.blocks[name] = block = read_block(entry, scope)
+                scope = self.scope_of(entry)
+                self.blocks[name] = block = read(entry, scope)
             if isinstance(block, Subsystem):
                 seen = Scope(period=scope.period) if block.file else scope
                 self.children[name] = Level(
-                    document.children[name], block.parameters, seen, self.prefix + name
+                    document.children[name], block.parameters, seen, self.prefix + name, read
                 )
 
     @cached_property
@@ -107,7 +114,7 @@ class Level:
         block = self.blocks[name]
         return block.enable if isinstance(block, Subsystem) else None
 
-    def _scope_of(self, entry: Any) -> Scope:
+    def scope_of(self, entry: Any) -> Scope:
         """In a block's keys, `dt` is the block's own period."""
         if not (isinstance(entry, dict) and "every" in entry and self.scope.period):
             return self.scope

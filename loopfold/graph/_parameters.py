@@ -12,6 +12,7 @@ from loopfold._errors import LoopfoldError, located, suggestion
 from loopfold.blocks._keys import Scope
 from loopfold.program._expression import parse
 from loopfold.program._shapes import Value
+from loopfold.program._varying import as_float
 
 Overrides = Mapping[str, Any]
 """Other values for some parameters: numbers, lists, arrays or expressions."""
@@ -82,8 +83,8 @@ def _value(definition: Any, values: Mapping[str, Value]) -> Value:
 
 def finite_number(value: Any) -> float:
     try:
-        if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
-            return float(value)
+        if isinstance(value, Real) and not isinstance(value, bool) and abs(value) < math.inf:  # type: ignore[operator]
+            return as_float(value)
     except OverflowError:
         value = math.inf
     raise LoopfoldError(f"it must be a finite number, and is {value!r:.40}.")

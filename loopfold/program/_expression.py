@@ -101,13 +101,15 @@ class Expression:
         sizes = (np.size(parameters.get(name, 0.0)) for name in self.names)
         with budget("a number", _limits.EXPRESSION_CHARACTERS + _OPERATIONS_PER_ENTRY * sum(sizes)):
             result = self(parameters)
-        numbers = np.array([scalar.known for scalar in scalars(result)], dtype=float)
-        if not np.isfinite(numbers).all():
+        numbers = tuple(math.nan if each.known is None else each.known for each in scalars(result))
+        if not all(abs(number) < math.inf for number in numbers):
             what = "one finite number" if len(numbers) == 1 else "finite numbers"
             raise LoopfoldError(f"{_quoted(self.text)} does not come to {what}. Check its values.")
         if isinstance(result, Matrix):
-            return tuple(map(tuple, numbers.reshape(-1, result.columns).tolist()))
-        return tuple(numbers.tolist()) if numbers[1:].size else float(numbers[0])
+            return tuple(
+                numbers[first : first + result.columns] for first in range(0, len(numbers), result.columns)
+            )
+        return numbers if numbers[1:] else numbers[0]
 
     def number(self, parameters: Mapping[str, Value]) -> float:
         value = self.value(parameters)
@@ -116,7 +118,8 @@ class Expression:
                 f"{_quoted(self.text)} is {described(shaped(value))}, where one number is needed. "
                 "Pick an element, as in k[0]."
             )
-        return float(np.ravel(value)[0])
+        number: float = np.ravel(value).tolist()[0]
+        return number
 
 
 @lru_cache(maxsize=4096)

@@ -1,9 +1,10 @@
 """The fast back end: the step program's LLVM assembly, compiled in this process by llvmlite."""
 
 import ctypes
+import math
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache, lru_cache, partial
 from typing import Any
 
@@ -11,14 +12,20 @@ import llvmlite.binding as llvm
 import numpy as np
 
 from loopfold._arrays import Array
+from loopfold.program._lanes import in_lanes
 from loopfold.program._llvm import assemble
 from loopfold.program._llvm_routine import Module
 from loopfold.program._operations import LIBM
+from loopfold.program._plan import ALIGNMENT, Plan
 from loopfold.program._program import Program
+from loopfold.program._rolling import rolled
 from loopfold.program._runtime import FRAME
 
 _STEPS_WORTH_OPTIMISING = 200_000
 """Optimising an operation takes about as long as it then saves in this many steps."""
+
+_STEPS_WORTH_COMPILING = 30_000
+"""Likewise for compiling it at all, against reading it from a table in each step."""
 
 _LLVM_LOCK = threading.Lock()
 _Run = ctypes.CFUNCTYPE(ctypes.c_int64)
@@ -27,24 +34,73 @@ _Run = ctypes.CFUNCTYPE(ctypes.c_int64)
 
 class NativeKernel:
     def __init__(self, program: Program, expected_steps: int) -> None:
-        self._assembly = assemble(program, x86=llvm.get_process_triple().startswith("x86_64"))
-        # Level 2 keeps states in registers from step to step, which only a program in one part can gain from.
-        level = 0 if expected_steps < _STEPS_WORTH_OPTIMISING else 1 if self._assembly.parts > 1 else 2
+        plan = rolled(program, brief=expected_steps < _STEPS_WORTH_COMPILING)
+        self._compile(program, plan, is_long=expected_steps >= _STEPS_WORTH_OPTIMISING)
+
+    def _compile(self, program: Program, plan: Plan, *, is_long: bool) -> None:
+        x86 = llvm.get_process_triple().startswith("x86_64")
+        self._assembly = assembly = assemble(program, plan, x86=x86, vector=vector_width())
+        self._constants = _aligned_copy(assembly.constants)
+        if plan.size or plan.lanes.runs > 1:
+            level = int(is_long or assembly.parts == 1)
+        else:
+            # Level 2 keeps states in registers from step to step, which needs them all in one part.
+            level = 0 if not is_long else 1 if assembly.parts > 1 else 2
         with _LLVM_LOCK:
-            for routine in self._assembly.routines:
+            for routine in assembly.routines:
                 _link(routine)
-            self._engine = machine_code(self._assembly.text, level)
+            self._engine = machine_code(assembly.text, level)
             self._run = _Run(self._engine.get_function_address("run"))
 
     def bind(self, state: Array, clock: Array, inputs: Array, outputs: Array) -> Callable[[], int]:
-        work = np.empty(self._assembly.work_size)
-        buffers = (state, self._assembly.constants, work, inputs, outputs, clock)
-        assert len(inputs) == len(outputs) > 0
-        assert all(each.flags.c_contiguous and each.dtype == np.float64 for each in buffers)
-        frame = (ctypes.c_int64 * len(FRAME))(*(each.ctypes.data for each in buffers), len(outputs))
+        frame, buffers = self._frame(state, clock, inputs, outputs)
         advance: Any = partial(self._run, ctypes.byref(frame))
         advance.keep_alive = (buffers, self._engine)
         return advance  # type: ignore[no-any-return]
+
+    def _frame(self, state: Array, clock: Array, inputs: Array, outputs: Array) -> tuple[Any, object]:
+        """The argument of `run`, and the buffers that it points into."""
+        buffers = (state, self._constants, _aligned_copy(self._assembly.work), inputs, outputs, clock)
+        assert len(inputs) == len(outputs) > 0
+        assert all(each.flags.c_contiguous and each.dtype == np.float64 for each in buffers)
+        return (ctypes.c_int64 * len(FRAME))(*(each.ctypes.data for each in buffers), len(outputs)), buffers
+
+
+class LaneKernel(NativeKernel):
+    """Runs of a program with no outputs, whose starts differ only in the slots `differing`."""
+
+    def __init__(self, program: Program, differing: Iterable[int]) -> None:
+        plan = in_lanes(program, differing, vector_width())
+        self._compile(program, plan, is_long=True)
+        self.lanes, self._shared = plan.lanes.runs, sorted(plan.lanes.shared_slots)
+
+    def advance(self, states: Array, k: int, inputs: Array) -> None:
+        """A step for each row of `inputs`. `states` has the axes: group of runs, slot, lane."""
+        clock = np.empty(1)
+        frame, _buffers = self._frame(states, clock, inputs, np.empty((len(inputs), 0)))
+        for _ in states:
+            clock[0] = k
+            self._run(frame)
+            frame[0] += states.strides[0]
+        states[:, self._shared, 1:] = states[:, self._shared, :1]
+
+
+def vector_width() -> int:
+    """The doubles in one of this processor's vector registers."""
+    features = _features().split(",")
+    return 8 if "+avx512f" in features else 4 if "+avx" in features else 2
+
+
+def aligned(shape: tuple[int, ...]) -> Array:
+    """An empty array that starts on a cache line, so that no vector in it straddles two."""
+    room = np.empty(math.prod(shape) + ALIGNMENT)
+    return room[-room.ctypes.data // 8 % ALIGNMENT :][: math.prod(shape)].reshape(shape)
+
+
+def _aligned_copy(values: Array) -> Array:
+    copy = aligned(values.shape)
+    copy[:] = values
+    return copy
 
 
 @lru_cache(maxsize=16)

@@ -1,61 +1,13 @@
-"""The LLVM assembly that every program shares: the loop over steps, and a few small functions."""
+"""The LLVM assembly that every program shares: the loop over steps, and the way in from Python."""
 
-from loopfold.program._operations import GOLDEN_GAMMA, MIXING_ROUNDS
+from typing import NamedTuple
 
 FRAME = ("state", "constants", "work", "inputs", "outputs", "clock", "count")
 """`run` takes one pointer, to these words in a row, because each argument slows a call from Python."""
 
-BUFFERS = ", ".join(f"ptr noalias %{name}" for name in FRAME[:5])
-
-_WITHIN = """
-define internal i64 @within(double %index, double %size) alwaysinline nounwind {
-  %above = fcmp oge double %index, 0.0
-  %below = fcmp olt double %index, %size
-  %inside = and i1 %above, %below
-  %safe = select i1 %inside, double %index, double 0.0
-  %position = fptosi double %safe to i64
-  ret i64 %position
-}"""
-
-_DOT = """
-define internal double @dot(ptr %row, ptr %vector, i64 %size) noinline nounwind {
-entry:
-  br label %term
-term:
-  %i = phi i64 [0, %entry], [%next, %term]
-  %sum = phi double [0.0, %entry], [%more, %term]
-  %a.at = getelementptr double, ptr %row, i64 %i
-  %b.at = getelementptr double, ptr %vector, i64 %i
-  %a = load double, ptr %a.at
-  %b = load double, ptr %b.at
-  %product = fmul double %a, %b
-  %more = fadd double %sum, %product
-  %next = add i64 %i, 1
-  %last = icmp eq i64 %next, %size
-  br i1 %last, label %end, label %term
-end:
-  ret double %more
-}"""
-
-_MIXING = "".join(
-    f"""
-  %shifted{i} = lshr i64 %z{i}, {shift}
-  %mixed{i} = xor i64 %z{i}, %shifted{i}
-  %z{i + 1} = mul i64 %mixed{i}, {factor}"""
-    for i, (shift, factor) in enumerate(MIXING_ROUNDS)
-)
-
-_UNIFORM = f"""
-define internal double @uniform(double %key, i64 %draw) nounwind {{
-  %base = fptosi double %key to i64
-  %stride = mul i64 %draw, {GOLDEN_GAMMA}
-  %z0 = add i64 %base, %stride{_MIXING}
-  %bits = lshr i64 %z{len(MIXING_ROUNDS)}, 12
-  %whole = sitofp i64 %bits to double
-  %middle = fadd double %whole, 0.5
-  %unit = fdiv double %middle, {2**52}.0
-  ret double %unit
-}}"""
+_BUFFERS = ", ".join(f"ptr noalias %{name}" for name in FRAME[:5])
+PART = f"({_BUFFERS}, ptr noalias %next, i64 %k)"
+"""The parameters of a part of a step. `work` is the arena of this step, and `next` that of the next."""
 
 # Many x86 processors take a hundred times longer over subnormal numbers, which every decaying signal
 # reaches. Bits 15 and 6 of the MXCSR register make them zero. The caller's setting is put back.
@@ -71,12 +23,21 @@ _RESTORE = "call void @llvm.x86.sse.ldmxcsr(ptr %saved)"
 _MXCSR = "declare void @llvm.x86.sse.stmxcsr(ptr)\ndeclare void @llvm.x86.sse.ldmxcsr(ptr)"
 
 
-def runtime(parts: int, input_count: int, output_count: int, *, x86: bool) -> str:
+class Arenas(NamedTuple):
+    """The size of each of the two, and the lines that bring the states in and take them from `%last`."""
+
+    size: int = 0
+    entering: str = ""
+    leaving: str = ""
+
+
+def runtime(parts: int, input_count: int, output_count: int, arenas: Arenas, *, x86: bool) -> str:
     """`i64 run(frame)`: do up to `count` steps, advance the clock, and return how many succeeded."""
+    arguments = "ptr %state, ptr %constants, ptr %now, ptr %in, ptr %out, ptr %other, i64 %k"
     calls = "".join(
         f"""
 before{part}:
-  %status{part} = call i32 @part{part}(ptr %state, ptr %constants, ptr %work, ptr %in, ptr %out, i64 %k)
+  %status{part} = call i32 @part{part}({arguments})
   %passed{part} = icmp ne i32 %status{part}, 0
   br i1 %passed{part}, label %before{part + 1}, label %end"""
         for part in range(parts)
@@ -87,21 +48,22 @@ before{part}:
   %{name} = load {"i64" if name == "count" else "ptr"}, ptr %{name}.at"""
         for position, name in enumerate(FRAME)
     )
-    return f"""{_WITHIN}{_DOT}{_UNIFORM}
-{_MXCSR if x86 else ""}
-define internal i64 @steps({BUFFERS}, i64 %first, i64 %count) noinline nounwind {{
+    return f"""{_MXCSR if x86 else ""}
+define internal i64 @steps({_BUFFERS}, i64 %first, i64 %count) noinline nounwind {{
 entry:
   br label %step
 step:
   %done = phi i64 [0, %entry], [%next, %before{parts}]
+  %next = add i64 %done, 1
   %k = add i64 %first, %done
   %in.at = mul i64 %done, {input_count}
   %out.at = mul i64 %done, {output_count}
   %in = getelementptr double, ptr %inputs, i64 %in.at
   %out = getelementptr double, ptr %outputs, i64 %out.at
+  {_arena("%now", "%done", arenas.size)}
+  {_arena("%other", "%next", arenas.size)}
   br label %before0{calls}
 before{parts}:
-  %next = add i64 %done, 1
   %more = icmp slt i64 %next, %count
   br i1 %more, label %step, label %all
 all:
@@ -113,11 +75,21 @@ end:
 define i64 @run(ptr %frame) nounwind {{{_FLUSH_SUBNORMALS if x86 else ""}{unpack}
   %time = load double, ptr %clock
   %first = fptosi double %time to i64
-  %done = call i64 @steps({BUFFERS}, i64 %first, i64 %count)
-  %last = add i64 %first, %done
-  %later = sitofp i64 %last to double
+  {arenas.entering}
+  %done = call i64 @steps({_BUFFERS}, i64 %first, i64 %count)
+  {_arena("%last", "%done", arenas.size)}
+  {arenas.leaving}
+  %k = add i64 %first, %done
+  %later = sitofp i64 %k to double
   store double %later, ptr %clock
   {_RESTORE if x86 else ""}
   ret i64 %done
 }}
 """
+
+
+def _arena(name: str, steps: str, size: int) -> str:
+    """The two take turns."""
+    return f"""{name}.odd = and i64 {steps}, 1
+  {name}.at = mul i64 {name}.odd, {size}
+  {name} = getelementptr double, ptr %work, i64 {name}.at"""

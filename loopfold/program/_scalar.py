@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from loopfold.program._operations import EVALUATE
+from loopfold.program._varying import as_float, for_each_run
 
 
 class Scalar:
@@ -95,7 +96,7 @@ class Scalar:
 
 
 def constant(value: float) -> Scalar:
-    return Scalar("constant", (), float(value))
+    return Scalar("constant", (), value if type(value) is float else as_float(value))
 
 
 def apply(op: str, *operands: Scalar | float) -> Scalar:
@@ -105,7 +106,7 @@ def apply(op: str, *operands: Scalar | float) -> Scalar:
     if op == "select":
         return Scalar(op, args) if known[0] is None else args[1 if known[0] else 2]
     if None not in known:
-        return constant(EVALUATE[op](*known))
+        return constant(for_each_run(EVALUATE[op], *known))
     return _identity(op, args, known) or Scalar(op, args)
 
 

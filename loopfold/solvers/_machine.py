@@ -8,6 +8,7 @@ import numpy as np
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError, RunError, suggestion, warn
 from loopfold.graph._flat import columns
+from loopfold.program._program import Program
 from loopfold.program._python import PythonKernel, evaluate
 from loopfold.solvers._schedule import Schedule
 
@@ -47,9 +48,7 @@ class Machine:
             raise self.failure(inputs[done])
 
     def tallied(self) -> dict[str, int]:
-        """Each warning that blocks have raised since time 0, and in how many samples."""
-        counts = ((store, int(self.state[store.slots.start])) for store in self.schedule.program.tallies)
-        return {f'block "{store.block}" {store.warning}': count for store, count in counts if count}
+        return tallied(self.schedule.program, self.state)
 
     def failure(self, inputs: Array) -> RunError:
         """Why the next step fails. It has changed nothing, so it can be done again and looked into."""
@@ -75,6 +74,12 @@ class Machine:
             f'{where}block "{path}" reached {value}{element} at {when}. Look for an unstable loop, '
             "a division by zero, or a root or logarithm of a negative number."
         )
+
+
+def tallied(program: Program, state: Array) -> dict[str, int]:
+    """Each warning that blocks have raised since time 0, and in how many samples."""
+    counts = ((store, int(state[store.slots.start])) for store in program.tallies)
+    return {f'block "{store.block}" {store.warning}': count for store, count in counts if count}
 
 
 def _choose(backend: Backend, schedule: Schedule) -> Literal["native", "python"]:

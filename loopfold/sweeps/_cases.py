@@ -1,7 +1,7 @@
 """The runs that a sweep is asked for."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from itertools import islice
 from numbers import Integral
@@ -32,12 +32,11 @@ class Cases:
     def __getitem__(self, part: slice) -> "Cases":
         return Cases(self.names, self.values[part], None if self.seeds is None else self.seeds[part])
 
-    def __iter__(self) -> Iterator[tuple[dict[str, float], int | None]]:
-        for run, row in enumerate(self.values.tolist()):
-            yield (
-                dict(zip(self.names, row, strict=True)),
-                None if self.seeds is None else int(self.seeds[run]),
-            )
+    def parameters(self, run: int) -> dict[str, float]:
+        return dict(zip(self.names, self.values[run].tolist(), strict=True))
+
+    def seed(self, run: int) -> int | None:
+        return None if self.seeds is None else int(self.seeds[run])
 
 
 def cases(parameters: Values | None, seeds: Seeds | None, declared: Mapping[str, Any]) -> Cases:
@@ -62,6 +61,13 @@ def cases(parameters: Values | None, seeds: Seeds | None, declared: Mapping[str,
     )
 
 
+def joined(parts: Sequence[Cases]) -> Cases:
+    seeds = [part.seeds for part in parts if part.seeds is not None]
+    return Cases(
+        parts[0].names, np.vstack([part.values for part in parts]), np.hstack(seeds) if seeds else None
+    )
+
+
 def _by_name(points: Any) -> dict[str, list[float]]:
     if not isinstance(points, Sequence) or not all(isinstance(point, Mapping) for point in points):
         raise LoopfoldError('parameters must be a dict such as {"tau": [0.2, 0.5]}, or a list of dicts.')
@@ -82,10 +88,17 @@ def _columns(given: Mapping[str, Any], declared: Mapping[str, Any]) -> dict[str,
                 f'as in "{name}": ["k1", "k2"], and sweep those.'
             )
         with located(f'a value of "{name}"'):
-            columns[name] = np.array([finite_number(value) for value in _listed(values)])
+            columns[name] = _numbers(values)
         if not len(columns[name]):
             raise LoopfoldError(f'"{name}" is given no values. Give it at least one.')
     return columns
+
+
+def _numbers(values: Any) -> Array:
+    is_vector = type(values) is np.ndarray and values.ndim == 1 and values.dtype == float
+    if is_vector and np.isfinite(values).all():
+        return np.array(values)
+    return np.array([finite_number(value) for value in _listed(values)])
 
 
 def _seeds(given: Any) -> NDArray[np.int64]:

@@ -28,34 +28,42 @@ _BEYOND_DOUBT = 1e3
 _ROUND_OFF = 1e-11
 
 
-def require_bounded(flat: Flat, signals: Array) -> None:
-    """Raise a RunError if a row of `signals`, from a run of `flat`, is growing without bound."""
+EIGHTHS = (2, 4, 6, 7, 8)
+"""The edges of the stretches of a run in which the largest move is taken."""
+
+
+def fastest_growth(signals: Array) -> float:
+    """That of the rows of `signals`."""
     steps = signals.shape[1] - 1
-    growth = max(map(_growth, signals)) if steps >= 8 else 0
-    if not growth:
-        return
+    if steps < 8:
+        return 0
+    moves = np.abs(np.diff(signals / 2))  # halved, so that no difference overflows
+    largest = np.maximum.reduceat(moves, steps * np.array(EIGHTHS[:-1]) // 8, axis=1)
+    return float(growth(largest.T, signals[:, -1]).max())
+
+
+def growth(largest_moves: Array, last_value: Array) -> Array:
+    """The factor by which the moves grow from the second quarter to the last, or 0 if they do not.
+
+    Moves, unlike values, are blind to an operating point and to a ramp.
+    """
+    second, third, seventh, end = largest_moves
+    with np.errstate(all="ignore"):
+        fourth = np.maximum(seventh, end)
+        steady = (fourth > _GROWING * third) & (_GROWING * third > _GROWING**2 * second)
+        grows = steady | (fourth > _SURGING * np.maximum(second, third))
+        lasts = end >= np.maximum(_DYING * fourth, _ROUND_OFF * np.abs(last_value))
+        return np.where(grows & lasts, fourth / second, 0.0)
+
+
+def require_stable(flat: Flat, steps: int, factor: float) -> None:
+    """Raise a RunError if a pole explains why a run of `flat` has grown by this factor."""
     try:
         model = differentiate(flat, [], [], time=(steps - 1) * flat.dt)
         radius = float(np.abs(model.system.poles()).max(initial=1))
         rate = math.log(radius) / model.dt
     except LoopfoldError:
-        rate = math.log(growth) / (steps / 2 * flat.dt) if _BEYOND_DOUBT < growth < math.inf else 0
+        rate = math.log(factor) / (steps / 2 * flat.dt) if _BEYOND_DOUBT < factor < math.inf else 0
     if rate * steps * flat.dt > math.log(_GROWING):
         with located(flat.label):
             raise RunError(f"the run is unstable, and doubles every {math.log(2) / rate:.3g} s at its end.")
-
-
-def _growth(signal: Array) -> float:
-    """The factor by which the moves grow from the second quarter to the last, or 0 if they do not.
-
-    Moves, unlike values, are blind to an operating point and to a ramp.
-    """
-    moves = np.abs(np.diff(signal / 2))  # halved, so that no difference overflows
-    second, third, fourth, end = (
-        float(moves[len(moves) * first // 8 : len(moves) * last // 8].max())
-        for first, last in ((2, 4), (4, 6), (6, 8), (7, 8))
-    )
-    grows = fourth > _GROWING * third > _GROWING**2 * second or fourth > _SURGING * max(second, third)
-    if not grows or end < max(_DYING * fourth, _ROUND_OFF * abs(signal[-1])):
-        return 0
-    return fourth / second if second else math.inf

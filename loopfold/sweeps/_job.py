@@ -19,8 +19,9 @@ from loopfold.solvers._machine import Machine
 from loopfold.solvers._result import Result
 from loopfold.solvers._simulate import samples_in, spans
 from loopfold.sweeps._cases import Cases
-from loopfold.sweeps._divergence import require_bounded
-from loopfold.sweeps._retuning import Retunable
+from loopfold.sweeps._divergence import fastest_growth, require_stable
+from loopfold.sweeps._families import Failure, Family, families
+from loopfold.sweeps._in_lanes import is_worth_lanes, scores_in_lanes
 from loopfold.sweeps._scores import Judged, rows, scores
 
 OK, DIVERGED, REFUSED = "ok", "diverged", "refused"
@@ -31,7 +32,7 @@ class Outcomes(NamedTuple):
     """A row for each run. NaN where it failed."""
     failures: dict[int, tuple[str, str]]
     """The status and the message of each run that failed."""
-    warnings: frozenset[str] = frozenset()
+    warnings: set[str]
     """What blocks raised in any of the runs."""
 
 
@@ -43,21 +44,24 @@ class Job:
     judged: Judged
     duration: float | None
     feed: Feed
+    runs: int
+    """In the whole sweep."""
 
     def __call__(self, cases: Cases) -> Outcomes:
-        outcomes = Outcomes(np.full((len(cases), sum(self.widths.values())), np.nan), {})
-        compiled, settings = None, None
-        for run, (parameters, seed) in enumerate(cases):
-            try:
-                if parameters != settings:
-                    (flat, samples), settings = self.prepared(parameters), parameters
-                if compiled is None or not compiled.restart(flat, seed):
-                    compiled = Retunable(flat, seed, samples)
-                outcomes.scores[run] = self._scored(compiled.machine, flat, samples)
-                outcomes = outcomes._replace(warnings=outcomes.warnings.union(compiled.machine.tallied()))
-            except LoopfoldError as error:
-                status = DIVERGED if isinstance(error, RunError) else REFUSED
-                outcomes.failures[run] = status, str(error).removeprefix(f"{self.diagram._flat.label}: ")
+        outcomes = Outcomes(np.full((len(cases), sum(self.widths.values())), np.nan), {}, set())
+        for family in families(self.diagram._document, cases, self.prepared):
+            if isinstance(family, Failure):
+                outcomes.failures[family.run] = self._described(family.error)
+                continue
+            left = np.ones(len(family.runs), bool)
+            if is_worth_lanes(family, self.runs * len(family.runs) / len(cases)):
+                found, sound, warnings = scores_in_lanes(family, self.feed)
+                outcomes.warnings.update(warnings)
+                outcomes.scores[family.runs[sound]], left = found[sound], ~sound
+            if left.any():
+                self._one_by_one(
+                    family._replace(runs=family.runs[left], values=family.values[left]), cases, outcomes
+                )
         return outcomes
 
     @cached_property
@@ -79,14 +83,32 @@ class Job:
                 )
         return flat, samples
 
-    def _scored(self, machine: Machine, flat: Flat, samples: int) -> Array:
-        widths = flat.output_widths
-        table = np.empty((samples, sum(widths.values())))
+    def _one_by_one(self, family: Family, cases: Cases, outcomes: Outcomes) -> None:
+        planned, samples = family.schedule, family.samples
+        machine = Machine(planned, "python" if planned.untraced else "native", samples)
+        for run, values in zip(family.runs.tolist(), family.values, strict=True):
+            machine.state[:], machine.clock[:] = planned.program.start, 0
+            machine.state[family.slots] = values
+            try:
+                result = self._recorded(machine, samples)
+                if factor := fastest_growth(np.vstack([rows(result, "signal"), rows(result, "control")])):
+                    require_stable(self.prepared(cases.parameters(run))[0], samples - 1, factor)
+            except LoopfoldError as error:
+                outcomes.failures[run] = self._described(error)
+            else:
+                outcomes.scores[run] = scores(planned.flat, result)
+                outcomes.warnings.update(machine.tallied())
+
+    def _recorded(self, machine: Machine, samples: int) -> Result:
+        flat = machine.schedule.flat
+        table = np.empty((samples, sum(flat.output_widths.values())))
         for first, count in spans(machine, samples):
             machine.advance(self.feed.rows(first, count), table[first : first + count])
-        result = Result(table, widths, flat.dt, machine.backend)
-        require_bounded(flat, np.vstack([rows(result, "signal"), rows(result, "control")]))
-        return scores(flat, result)
+        return Result(table, flat.output_widths, flat.dt, machine.backend)
+
+    def _described(self, error: LoopfoldError) -> tuple[str, str]:
+        status = DIVERGED if isinstance(error, RunError) else REFUSED
+        return status, str(error).removeprefix(f"{self.diagram._flat.label}: ")
 
     def __reduce__(self) -> tuple[Callable[[bytes], "Job"], tuple[bytes]]:
         return _unpacked, (self._packed,)
@@ -100,7 +122,7 @@ class Job:
         for kind in kinds:
             if kind.__module__.startswith("loopfold_plugin_"):
                 cloudpickle.register_pickle_by_value(sys.modules[kind.__module__])
-        fields: tuple[Any, ...] = self.diagram, self.judged, self.duration, self.feed
+        fields: tuple[Any, ...] = self.diagram, self.judged, self.duration, self.feed, self.runs
         return bytes(cloudpickle.dumps((kinds, fields)))
 
 

@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
-from loopfold._arrays import Array
+from loopfold._arrays import Array, Mask
 from loopfold._errors import LoopfoldError, counted
 from loopfold.blocks._formulas import Function
 from loopfold.blocks._sources import Input, Playback, Pulse, Ramp, Step
@@ -71,10 +71,10 @@ class Judged:
 def scores(flat: Flat, result: Result) -> Array:
     """Of a run of `flat`, which is a `Judged.recording`."""
     y, r, u, events = (rows(result, role) for role in result)
-    jumps = np.concatenate([np.empty(0, np.intp), *map(_jumps, _owners(flat, "events"), events)])
+    jumps = np.concatenate([np.empty(0, np.intp), *map(_jumps, owners(flat, "events"), events)])
     if len(r):
         r = np.broadcast_to(r, y.shape)
-        rates = np.broadcast_to([owner.every for owner in _owners(flat, "reference")], len(y))
+        rates = np.broadcast_to([owner.every for owner in owners(flat, "reference")], len(y))
         steps = [_step_to_reference(result.t, *each, jumps) for each in zip(y, r, rates, strict=True)]
     else:
         steps = [_step_to_rest(result.t, each, jumps) for each in y]
@@ -96,7 +96,7 @@ def rows(result: Result, role: str) -> Array:
     return np.ascontiguousarray(np.atleast_2d(result[role].T))
 
 
-def _owners(flat: Flat, role: str) -> list[Placed]:
+def owners(flat: Flat, role: str) -> list[Placed]:
     """The block behind each element."""
     return [flat.blocks[tap.path] for tap in flat.outputs[role] for _ in range(flat.width((tap,)))]
 
@@ -107,9 +107,12 @@ def _has_events(placed: Placed) -> bool:
 
 def _jumps(source: Placed, values: Array) -> NDArray[np.intp]:
     changes = _changes(values)
-    if isinstance(source.block, Step | Pulse):
-        return changes
-    return changes[np.diff(changes, prepend=0) >= _RESTED * source.every]
+    return changes[np.diff(changes, prepend=0) >= stillness_before_jump(source)]
+
+
+def stillness_before_jump(source: Placed) -> int:
+    """The samples for which a source must have held still, for its next change to be an event."""
+    return 0 if isinstance(source.block, Step | Pulse) else _RESTED * source.every
 
 
 def _changes(values: Array) -> NDArray[np.intp]:
@@ -141,7 +144,11 @@ def _step_to_rest(t: Array, y: Array, jumps: NDArray[np.intp]) -> StepMetrics:
 
 
 def _rests(step: StepMetrics, t: Array) -> bool:
-    return bool(step.settling_time <= (1 - _QUIET) * (t[-1] - t[0]))
+    return bool(rests(step.settling_time, t[-1] - t[0]))
+
+
+def rests(settling_time: Array | float, window: Array) -> Mask:
+    return settling_time <= (1 - _QUIET) * window
 
 
 def _until_next(start: int, jumps: NDArray[np.intp]) -> slice:

@@ -13,7 +13,7 @@ from loopfold.graph._diagram import Diagram, flatten
 from loopfold.solvers._feed import Feed
 from loopfold.solvers._roles import Names
 from loopfold.solvers._schedule import Schedule, schedule
-from loopfold.sweeps._cases import Cases, Seeds, Values, cases
+from loopfold.sweeps._cases import Cases, Seeds, Values, cases, joined
 from loopfold.sweeps._cores import on_cores, usable_cores
 from loopfold.sweeps._executors import on_cluster, on_executor
 from loopfold.sweeps._job import REFUSED, Job, Outcomes
@@ -24,7 +24,9 @@ _BATCHES_PER_CORE = 12
 _BATCHES_FOR_AN_EXECUTOR = 200
 """An executor does not tell how many workers it has."""
 
+_MOST_SENT = 5_000
 _MOST_IN_BATCH = 250
+"""On this machine, where quick batches are joined."""
 
 
 def sweep(
@@ -56,18 +58,18 @@ def sweep(
     with located(flat.label):
         planned = cases(parameters, seeds, flat.parameters)
         feed = Feed({} if inputs is None else inputs, flat.inputs)
-        job = Job(diagram, Judged.chosen(flat, signal, reference, control), duration, feed)
+        job = Job(diagram, Judged.chosen(flat, signal, reference, control), duration, feed, len(planned))
     size, finished = _shared_out(job, planned, executor, scheduler)
     for doubt in _doubts(job, planned):
         warn(doubt)
 
-    found, done = Outcomes(np.empty((len(planned), sum(job.widths.values()))), {}), 0
+    found, done = Outcomes(np.empty((len(planned), sum(job.widths.values()))), {}, set()), 0
     with closing(finished):
         for position, batch in finished:
             first = position * size
-            found.scores[first : first + size] = batch.scores
+            found.scores[first : first + len(batch.scores)] = batch.scores
             found.failures.update((first + run, failure) for run, failure in batch.failures.items())
-            found = found._replace(warnings=found.warnings | batch.warnings)
+            found.warnings.update(batch.warnings)
             done += len(batch.scores)
             if progress:
                 progress(done, len(planned))
@@ -84,8 +86,8 @@ def _shared_out(
 ) -> tuple[int, Generator[tuple[int, Outcomes], None, None]]:
     """The runs in a batch, and the batches as they end. Nothing starts before the first is asked for."""
 
-    def split(count: int) -> tuple[int, list[Cases]]:
-        size = min(math.ceil(len(planned) / count), _MOST_IN_BATCH)
+    def split(count: int, most: int = _MOST_SENT) -> tuple[int, list[Cases]]:
+        size = min(math.ceil(len(planned) / count), most)
         return size, [planned[first : first + size] for first in range(0, len(planned), size)]
 
     if scheduler is not None:
@@ -102,8 +104,8 @@ def _shared_out(
             "A Dask client gives one from get_executor()."
         )
     cores = min(executor or usable_cores(), usable_cores())
-    size, batches = split(_BATCHES_PER_CORE * cores)
-    return size, on_cores(job, batches, cores)
+    size, batches = split(_BATCHES_PER_CORE * cores, _MOST_IN_BATCH)
+    return size, on_cores(job, batches, cores, joined)
 
 
 def _doubts(job: Job, planned: Cases) -> list[str]:
@@ -123,7 +125,7 @@ def _doubts(job: Job, planned: Cases) -> list[str]:
 def _trial(job: Job, planned: Cases) -> Schedule | None:
     """A fault that the first run, the last and the diagram as it stands all share ends the sweep at once."""
     errors = []
-    for parameters, _ in [*planned[:1], *planned[-1:], ({}, None)]:
+    for parameters in planned.parameters(0), planned.parameters(-1), {}:
         try:
             return schedule(job.prepared(parameters)[0])
         except LoopfoldError as error:

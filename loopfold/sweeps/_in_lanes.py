@@ -1,0 +1,106 @@
+"""Running a family several runs at a time, in the lanes of the processor's vectors."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from loopfold._arrays import Array, Mask
+from loopfold.program._lanes import fits_lanes
+from loopfold.program._native import LaneKernel, aligned
+from loopfold.solvers._feed import Feed
+from loopfold.solvers._machine import tallied
+from loopfold.sweeps._families import Family
+from loopfold.sweeps._scoring import Scoring
+from loopfold.sweeps._summation import by_halves
+
+_LONGEST_PIECE = 4096
+"""In samples. Native code cannot be interrupted, and each 16 samples take a partial sum."""
+_VALUES_AT_ONCE = 1_000_000
+_MOST_STATES = 1_000_000
+_MOST_OPERATIONS = 50_000
+_FEWEST_RUNS = 4
+
+_STEPS_TO_COMPILE = 300_000
+"""Compiling an operation for lanes takes about as long as doing it this many times."""
+_OPERATIONS_TO_SCORE = 150
+_OPERATIONS_TO_START = 200_000
+"""What a run by itself costs before its first step and after its last."""
+
+
+def is_worth_lanes(family: Family, expected_runs: float) -> bool:
+    """`expected_runs` is for the whole sweep, since the machine code serves every batch."""
+    program = family.schedule.program
+    operations = len(program.scalars)
+    saved = expected_runs * (_OPERATIONS_TO_START + family.samples * operations)
+    return (
+        len(family.runs) >= _FEWEST_RUNS
+        and saved > _STEPS_TO_COMPILE * (operations + _OPERATIONS_TO_SCORE)
+        and operations <= _MOST_OPERATIONS
+        and len(program.start) <= _MOST_STATES
+        and fits_lanes(program)
+    )
+
+
+class Scored(NamedTuple):
+    scores: Array
+    sound: Mask
+    """Whether they stand. A run that fails or grows must be looked into by itself."""
+    warnings: set[str]
+
+
+def scores_in_lanes(family: Family, feed: Feed) -> Scored:
+    runner = _Runner(family, feed)
+    size = runner.size
+    parts = [runner.scored(family.values[first : first + size]) for first in range(0, len(family.runs), size)]
+    scores, sound, warnings = zip(*parts, strict=True)
+    return Scored(np.concatenate(scores), np.concatenate(sound), set().union(*warnings))
+
+
+class _Runner:
+    def __init__(self, family: Family, feed: Feed) -> None:
+        self._family, self._feed = family, feed
+        self.scoring = Scoring(family.schedule, family.samples, _LONGEST_PIECE)
+        self.kernel = LaneKernel(self.scoring.program, [*family.slots.tolist(), *self.scoring.target_slots])
+        lanes, self._start = self.kernel.lanes, np.append(self.scoring.program.start, 0)[:, np.newaxis]
+        groups = math.ceil(min(_VALUES_AT_ONCE / len(self._start), len(family.runs)) / lanes)
+        self.size = groups * lanes
+        """The most runs that it takes at once."""
+        self._memory = aligned((groups, len(self._start), lanes))
+
+    def scored(self, values: Array) -> Scored:
+        scoring, runs, lanes = self.scoring, len(values), self.kernel.lanes
+        # The last run fills the lanes that are left over.
+        rows = np.arange(runs + -runs % lanes).clip(max=runs - 1).reshape(-1, lanes)
+        starts = dict(zip(self._family.slots.tolist(), values.T[:, rows], strict=True))
+        states, sums = self._run(len(rows), starts)
+        if not scoring.has_reference:
+            states, sums = self._run(len(rows), starts | scoring.targets(states))
+        with np.errstate(all="ignore"):
+            sound = (states[-1] == 0) & scoring.is_plain(states, sums)
+        program = self._family.schedule.program
+        warnings = (
+            tallied(program, states[: len(program.start), sound].max(axis=1, initial=0))
+            if program.tallies
+            else {}
+        )
+        scores = scoring.scores(states, sums).reshape(-1, rows.size).T
+        return Scored(scores[:runs], sound.ravel()[:runs], set(warnings))
+
+    def _run(self, groups: int, starts: Mapping[int, Array]) -> tuple[Array, Array]:
+        memory = self._memory[:groups]
+        memory[:] = self._start
+        states = memory.swapaxes(0, 1)
+        for slot, values in starts.items():
+            states[slot] = values
+
+        def piece(first: int, count: int) -> Array:
+            inputs = np.hstack([self._feed.rows(first, count), self.scoring.inputs(first, count)])
+            if first:
+                self.scoring.clear_sums(states)
+            self.kernel.advance(memory, first, inputs)
+            return self.scoring.take_sums(states, count)
+
+        with np.errstate(over="ignore"):
+            return states, by_halves(0, self._family.samples, _LONGEST_PIECE, piece)
