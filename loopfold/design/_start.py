@@ -55,6 +55,6 @@ def within_output_limits(
     notes = [
         f'the operating point was moved: "{names[i]}" starts at {y[i]:.6g}, within its limits, and not at '
         f"{point.y[i]:.6g} as in the log. Check that the output limits are in the log's own units."
-        for i in np.flatnonzero(outside)
+        for i in np.flatnonzero(outside & (u != point.u).any())
     ]
     return OperatingPoint(u, y), notes

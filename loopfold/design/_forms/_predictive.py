@@ -98,9 +98,10 @@ class Predictives(Observers):
         self._laws = lru_cache(maxsize=8)(self._law)
 
     def starts(self, radians: float) -> Iterator[Array]:
-        for start in super().starts(radians):
-            start[: len(self._inputs)] += np.log(radians)
-            yield start
+        """A plan that is slower than its horizon hardly acts, so only the predictor may be that slow."""
+        m, quick = len(self._inputs), max(radians, 3 / self.horizon)
+        for start, planning in zip(super().starts(radians), super().starts(quick), strict=True):
+            yield np.append(planning[:m] + np.log(quick), start[m:])
         if self._known is not None:
             yield self._known
 
