@@ -167,7 +167,7 @@ class DataPredictive(DataBlock):
 
     def _why_unstable(self, tracking: Tracking, plant: LinearSystem) -> str:
         problem = f"a horizon of {self.horizon:,} does not stabilise the plant in {self.data}"
-        if not tracking.move_weight.all() and (abs(plant.zeros()) >= 1).any():
+        if tracking.inverts:
             return (
                 f"{problem}: with no weight on moves it inverts the plant, which has a zero on or outside "
                 'the unit circle. Give it a "move_weight".'

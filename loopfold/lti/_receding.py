@@ -72,7 +72,16 @@ class Tracking:
         return first.feedback @ self._start
 
     def first_stage(self, horizon: int) -> Stage:
-        return next(islice(self.stages(), horizon - 1, None))
+        return next(islice(self.stages(), 0 if self.inverts else horizon - 1, None))
+
+    @property
+    def inverts(self) -> bool:
+        """Whether each input can put the next output on the path at no cost. Then every stage is alike.
+
+        In a long recursion, an unstable zero would let round-off alone lead to another law.
+        """
+        is_square = int(np.count_nonzero(self.output_weight)) == self.model.inputs
+        return is_square and not self._root_move_weight.any()
 
     def plan(self, horizon: int) -> Plan:
         m, (A, B) = self.model.inputs, self._transition

@@ -288,6 +288,7 @@ def test_with_limits_it_is_linearised_where_it_stands(r):
         (LAGS, {"load_noise": 1}, 'Add "disturbance": "input"'),
         (INTEGRATING, {"disturbance": "output"}, 'Use "disturbance": "input"'),
         (INVERSE_RESPONSE, {}, 'Give it a "move_weight"'),
+        (Plant.sampled([1], [1, 3, 3, 1]), {"horizon": 200}, 'Give it a "move_weight"'),
         (Plant.sampled([1, 0], [1, 2, 1]), {"move_weight": 1}, "can hold each weighed output"),
     ],
 )

@@ -100,3 +100,9 @@ def test_the_command_takes_both_limits(cli, heater_file, tmp_path):
 def test_limits_that_cannot_hold_are_refused(heater, options, cause):
     with pytest.raises(lf.LoopfoldError, match=cause):
         lf.design(Trajectory(*heater[1]), dt=0.5, **options)
+
+
+def test_a_rate_that_can_lose_an_unstable_plant_is_a_doubt():
+    log = Trajectory(*record(sampled([1], [40, -1], 1), None, samples=60, hold=3))
+    with pytest.warns(lf.LoopfoldWarning, match="cannot catch a load step above 0.8,"):
+        lf.design(log, dt=1, rate=0.02)

@@ -65,8 +65,6 @@ def predictive(problem: Problem) -> Controller:
     )
     if settings.output_limits.any:
         limits["limit_weight"] = _limit_weight(problem, family, weights, bound)
-    if limits and needed > 2 * longest:
-        doubts += (_short_sighted(problem, needed, longest),)
     unlimited = Controller(
         "predictive",
         "Data-driven predictive control",
@@ -78,7 +76,7 @@ def predictive(problem: Problem) -> Controller:
         tau=lags.tau,
         rows=(*_rows(problem, family.horizon, limits), lags.row(given=bool(settings.tau))),
         tuning=tuning | limits,
-        doubts=(*doubts, *objections),
+        doubts=(*doubts, *_doubts(problem, needed, longest), *objections),
     )
     blocks = partial(_blocks, problem, lags, tuning | limits, settings.output_limits)
     return replace(unlimited, blocks=blocks, unlimited=unlimited)
@@ -209,10 +207,18 @@ def _rows(problem: Problem, horizon: int, limits: Keys) -> Iterator[Row]:
             yield "output limits", f"{lower:g} to {upper:g} in {name}, soft: {softness}"
 
 
-def _short_sighted(problem: Problem, needed: int, horizon: int) -> str:
-    dt = problem.evidence.dt
-    return (
-        f"the plan looks {horizon * dt:.3g} s ahead, and the loop or the input's rate takes about "
-        f"{needed * dt:.3g} s, so it may meet a limit too late. Give a --period of about "
-        f"{rounded(dt * needed / horizon, 1):g} s."
-    )
+def _doubts(problem: Problem, needed: int, horizon: int) -> Iterator[str]:
+    evidence, dt, rate = problem.evidence, problem.evidence.dt, problem.settings.rate
+    if needed > 2 * horizon and (problem.settings.output_limits.any or np.isfinite(rate).any()):
+        yield (
+            f"the plan looks {horizon * dt:.3g} s ahead, and the loop or the input's rate takes about "
+            f"{rounded(needed * dt, 2):g} s, so it may meet a limit too late. Give a longer --period."
+        )
+    # Against a mode that grows as e^(p·t), a ramp can at best cancel a step of its slope over p.
+    growth = math.log(max(abs(evidence.slowest_pole), 1)) / dt
+    for name, most, spread in zip(evidence.log.input_names, rate, evidence.input_spread, strict=True):
+        if most < growth * spread:
+            yield (
+                f'the plant is unstable, and at this rate "{name}" cannot catch a load step above '
+                f"{most / growth:.2g}, if that. Use a faster actuator."
+            )
