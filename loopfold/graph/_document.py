@@ -37,11 +37,15 @@ class Document:
 
     def relocated(self, folder: Path) -> dict[str, Any]:
         """A copy of `keys` whose relative paths lead from `folder` to the same files."""
+
+        def moved(path: str) -> str:
+            return path if Path(path).is_absolute() else relative(self.folder / path, folder)
+
         keys: dict[str, Any] = plain(self.keys)
         if folder.resolve() != self.folder:
             for holder in _holders_of_paths(keys):
-                if not Path(holder["file"]).is_absolute():
-                    holder["file"] = relative(self.folder / holder["file"], folder)
+                file = holder["file"]
+                holder["file"] = list(map(moved, file)) if isinstance(file, list) else moved(file)
         return keys
 
 

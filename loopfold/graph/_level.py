@@ -33,7 +33,9 @@ class Level:
         self.prefix = f"{path}." if path else ""
         with located(path and f'block "{path}"'):
             keys = document.keys
-            parameters = parameter_values(keys.get("parameters", {}), overrides, outer, keys.get("dt"))
+            self.declared: Mapping[str, Any] = keys.get("parameters", {})
+            """The level's own parameters, as they are written."""
+            parameters = parameter_values(self.declared, overrides, outer, keys.get("dt"))
             dt = Header._validated(
                 {"blocks": {}, "dt": keys.get("dt")}, Scope(parameters, {}, outer.period)
             ).dt

@@ -1,15 +1,18 @@
 """The driver: applies passes until nothing changes, and keeps only the rewrites that it has verified."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
-from loopfold._errors import LoopfoldError, listing, located, suggestion, warn
+from loopfold import _limits
+from loopfold._errors import LoopfoldError, counted, listing, located, suggestion, warn
 from loopfold._threads import single_threaded
 from loopfold.blocks._plant import Plant
 from loopfold.graph._diagram import Diagram, flatten
 from loopfold.identification._recording import mismatch
-from loopfold.passes._evidence import recording_of, require_within
+from loopfold.lti._system import LinearSystem
+from loopfold.passes._evidence import recording_of, require_within, work_of_recording
 from loopfold.passes._feedback import Feedback
 from loopfold.passes._general import General
 from loopfold.passes._interconnection import interconnection
@@ -25,6 +28,10 @@ from loopfold.passes._trial import Trial
 from loopfold.passes._unify import Unify
 
 _DEFAULT = (Unify, Series, Parallel, Feedback, General)
+_LITTLE_WORK, _MOST_WORK = 1e8, 1e11
+"""Recording takes a fraction of a second at the first, and ten seconds or more at the second."""
+
+_FEW_FORKS = 8
 _TITLE = "Collapsed from: "
 
 
@@ -54,6 +61,14 @@ def collapse(
     return driver.outcome(diagram, "Stopped at the bound of two steps for each block: a pass never settles.")
 
 
+class _Candidate(NamedTuple):
+    rule: Pass
+    subgraph: Subgraph
+    rewrite: Rewrite
+    system: LinearSystem
+    work: float
+
+
 class _Driver:
     def __init__(
         self, diagram: Diagram, named: set[str] | None, passes: list[Pass], tolerance: float
@@ -69,29 +84,36 @@ class _Driver:
         self._steps: list[Step] = []
         self._frozen: dict[str, Any] = {}
         self._error = 0.0
+        self._wholes_first = True
         self._failures: dict[bytes, str] = {}
         """Why each system could not be merged, so that no record is sought twice."""
         self._refusals: dict[frozenset[str], str] = {}
 
     def advance(self) -> bool:
         """Make one rewrite, if any can be made."""
-        self._refusals = {}
-        for rule, match in self._matches():
-            try:
-                if self._merge(rule, match):
-                    return True
-            except LoopfoldError as reason:
-                note = (
-                    f"Not merged by {rule.name}: {listing(match.blocks)}, because {str(reason).rstrip('.')}."
-                )
-                self._refusals.setdefault(frozenset(match.blocks), note)
-        return False
+        self._wholes_first = self._wholes_first and any(map(self._merges, self._candidates(self._wholes())))
+        if self._wholes_first:
+            return True
+        self._refusals, costly = {}, []
+        for candidate in self._candidates(self._matches()):
+            if candidate.work > _LITTLE_WORK:
+                costly.append(candidate)
+            elif self._merges(candidate):
+                return True
+        # The parts of a loop can cost far more than the whole, and for nothing if the whole is merged next.
+        return any(map(self._merges, sorted(costly, key=lambda each: (-len(each.rewrite.merged), each.work))))
 
     def outcome(self, original: Diagram, *remarks: str) -> Collapsed:
         diagram = _retitled(self._network.diagram) if self._steps else original
-        notes = (*self._obstacles, *self._refusals.values(), *left_alone(self._network), *remarks)
+        made, refused = {step.block for step in self._steps}, set().union(*self._refusals)
+        all_passes = set(_DEFAULT) <= set(map(type, self._passes))
+        alone = left_alone(original, self._network, made, refused, all_passes)
+        notes = (*self._obstacles, *self._refusals.values(), *alone, *remarks)
+        dropped = {
+            name: value for name, value in original.parameters.items() if name not in diagram.parameters
+        }
         sizes = Size._of(original), Size._of(diagram)
-        return Collapsed(diagram, tuple(self._steps), notes, self._frozen, self._error, *sizes)
+        return Collapsed(diagram, tuple(self._steps), notes, self._frozen | dropped, self._error, *sizes)
 
     def _matches(self) -> Iterator[tuple[Pass, Match]]:
         graphs = list(self._network.graphs())
@@ -105,15 +127,52 @@ class _Driver:
                     )
                 yield each, match
 
-    def _merge(self, rule: Pass, match: Match) -> bool:
-        subgraph = Subgraph(self._network, match)
-        if not (subgraph.inputs and subgraph.outputs):
-            return False
-        rewrite = Rewrite(subgraph)
-        is_asked_for = self._network.named is not None and len(subgraph.blocks) > 1
-        if not (match.experiment or is_asked_for or len(rewrite.added) < len(rewrite.merged)):
-            return False
-        system = interconnection(subgraph)
+    def _wholes(self) -> Iterator[tuple[Pass, Match]]:
+        """Large networks, such as a tapped delay line, which the theorems would fold block by block."""
+        for rule in (each for each in self._passes if isinstance(each, General)):
+            for graph in self._network.graphs():
+                for match in rule.find(graph):
+                    forks = sum(graph.out_degree(path) > 1 for path in match.blocks)
+                    if forks > _FEW_FORKS:
+                        yield rule, match
+
+    def _candidates(self, matches: Iterable[tuple[Pass, Match]]) -> Iterator[_Candidate]:
+        for rule, match in matches:
+            with self._noting_refusal(rule, match):
+                subgraph = Subgraph(self._network, match)
+                if not (subgraph.inputs and subgraph.outputs):
+                    continue
+                rewrite = Rewrite(subgraph)
+                is_asked_for = self._network.named is not None and len(subgraph.blocks) > 1
+                if match.experiment or is_asked_for or rewrite.simplifies:
+                    system = interconnection(subgraph)
+                    yield _Candidate(rule, subgraph, rewrite, system, work_of_recording(system))
+
+    @contextmanager
+    def _noting_refusal(self, rule: Pass, match: Match) -> Iterator[None]:
+        try:
+            yield
+        except LoopfoldError as reason:
+            because = str(reason).rstrip(".")
+            note = f"Not merged by {rule.name}: {listing(match.blocks)}, because {because}"
+            self._refusals.setdefault(frozenset(match.blocks), note + "." * ("To merge:" not in note))
+
+    def _merges(self, candidate: _Candidate) -> bool:
+        with self._noting_refusal(candidate.rule, candidate.subgraph.match):
+            self._merge(*candidate)
+            return True
+        return False
+
+    def _merge(
+        self, rule: Pass, subgraph: Subgraph, rewrite: Rewrite, system: LinearSystem, work: float
+    ) -> None:
+        match = subgraph.match
+        if work > _MOST_WORK and self._network.named is None and system.order <= _limits.COLLAPSED_ORDER:
+            raise LoopfoldError(
+                f"a record of {counted(system.inputs, 'input')}, {counted(system.outputs, 'output')} and "
+                f"{counted(system.order, 'state')} is slow to read. "
+                f"To merge: --blocks {','.join(rewrite.merged)}"
+            )
         key = b"".join(matrix.tobytes() for matrix in (system.A, system.B, system.C, system.D))
         if key in self._failures:
             raise LoopfoldError(self._failures[key])
@@ -131,7 +190,6 @@ class _Driver:
         self._steps.append(
             Step(rule.name, match.theorem, rewrite.merged, rewrite.path, recording.behavior.order, error)
         )
-        return True
 
     def _after(self, rewrite: Rewrite, diagram: Diagram) -> Network:
         earlier, new = self._network, {*rewrite.added, *rewrite.changed}

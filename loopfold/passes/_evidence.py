@@ -1,5 +1,6 @@
 """The data for a new block, and the proof that the block may stand for its subgraph."""
 
+import math
 from contextlib import suppress
 
 import numpy as np
@@ -39,12 +40,21 @@ def recording_of(subgraph: Subgraph, system: LinearSystem, tolerance: float) -> 
 def _require_none(hidden: complex | None) -> None:
     if hidden is not None:
         place = f"{hidden.real:.6g}" + (f" ± {abs(hidden.imag):.6g}j" if abs(hidden.imag) > AIM**0.5 else "")
-        raise LoopfoldError(f"that would hide an unstable mode, the pole at {place} that they cancel")
+        raise LoopfoldError(
+            f"that would hide an unstable mode, the pole at {place} that they cancel. No flag merges them"
+        )
 
 
 def require_within(error: float, tolerance: float, what: str) -> None:
     if not error <= tolerance:
-        raise LoopfoldError(f"{what} would be {error:.2g}, and the tolerance is {tolerance:g}")
+        enough = f". To merge: --tolerance {10.0 ** math.ceil(math.log10(error)):g}" if error <= 0.1 else ""
+        raise LoopfoldError(f"{what} would be {error:.2g}, and the tolerance is {tolerance:g}{enough}")
+
+
+def work_of_recording(system: LinearSystem) -> float:
+    """About the operations of the least-squares fit by which its record is read back."""
+    n, m, p = system.order, system.inputs, system.outputs
+    return 2.0 * (m + 1) * (n + 1) * p * (n * (m + p) + m * p) ** 2
 
 
 def _experiment(subgraph: Subgraph, system: LinearSystem) -> Experiment | None:

@@ -5,12 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Set
 
 import networkx as nx
+import numpy as np
 
+from loopfold.blocks._arithmetic import Gain
+from loopfold.blocks._data import DataForward
 from loopfold.blocks._plant import Plant
 from loopfold.blocks._sources import Input
 from loopfold.graph._diagram import Diagram
-from loopfold.graph._flat import Tap, split_element
+from loopfold.graph._flat import Continuous, Flat, Tap, split_element
 from loopfold.graph._level import Level
+from loopfold.passes._frozen import parameters_behind
 from loopfold.passes._junctions import Junctions
 from loopfold.passes._terms import spelt
 from loopfold.solvers._block_model import BlockModel, block_model
@@ -24,15 +28,33 @@ class Network:
     ) -> None:
         self.diagram, self.named = diagram, named
         self.flat = flat = diagram._flat
+        continuous = tuple(
+            f"{path}." for path, each in flat.blocks.items() if isinstance(each.block, Continuous)
+        )
+        self.fixed = {
+            path for path, each in flat.blocks.items() if each.gates or f"{path}.".startswith(continuous)
+        }
+        """The blocks of continuous and of enabled subsystems, which do not run as the others do."""
         allowed = {
             path: placed
             for path, placed in flat.blocks.items()
-            if (not isinstance(placed.block, Plant) if named is None else path in named)
-            or isinstance(placed.block, Input)
+            if path not in self.fixed
+            and (
+                (not isinstance(placed.block, Plant) if named is None else path in named)
+                or isinstance(placed.block, Input)
+            )
         }
-        self.junctions = Junctions(flat, allowed)
+        # A gain that is 1 only at the present parameters is an ordinary block, so that they are reported.
+        tunable = {
+            path
+            for path, placed in allowed.items()
+            if isinstance(placed.block, Gain)
+            and placed.block.gain in (1, -1)
+            and parameters_behind(diagram, [path])
+        }
+        self.junctions = Junctions(flat, allowed.keys() - tunable)
         self.models = {
-            path: known[path] if path in known else block_model(flat, path)
+            path: known[path] if path in known else _model(flat, path)
             for path in allowed
             if path not in self.junctions.paths
         }
@@ -48,6 +70,9 @@ class Network:
         """The subsystems that are read as one vector, so that their outputs can neither come nor go."""
         self.recorded |= {
             tap.path for each in self.sealed.values() for taps in each.outputs.values() for tap in taps
+        }
+        self.recorded |= {
+            tap.path for path in self.fixed for gate in flat.blocks[path].gates for tap in gate.signal
         }
         self.ends = self.recorded | {path for path, readers in self.junctions.readers.items() if not readers}
         """The signals that count for their own sake."""
@@ -84,6 +109,15 @@ class Network:
         """The named blocks whose signals leave the subgraph. If none does, it is not known which to keep."""
         readers = self.junctions.readers
         return {path for path in named if not (readers[path] and named >= set(readers[path]))} or set(named)
+
+
+def _model(flat: Flat, path: str) -> BlockModel | None:
+    """A data block has its matrices at hand, and may be too large to trace in good time."""
+    placed = flat.blocks[path]
+    if not isinstance(placed.block, DataForward):
+        return block_model(flat, path)
+    system = placed.block.system(placed.period)
+    return BlockModel(system, np.zeros(system.order))
 
 
 def _read_whole(level: Level) -> Iterator[tuple[str, Level]]:

@@ -1,5 +1,6 @@
 """What `collapse` returns, and prints."""
 
+import html
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
@@ -8,6 +9,7 @@ from loopfold._errors import counted, listing
 from loopfold.blocks._data import DataBlock
 from loopfold.blocks._sources import Input
 from loopfold.graph._diagram import Diagram
+from loopfold.graph._flat import Continuous
 from loopfold.graph._parameters import spelled
 from loopfold.solvers._schedule import schedule
 
@@ -49,7 +51,7 @@ class Size(NamedTuple):
             for experiment in each.block.data.experiments
         }
         return cls(
-            sum(not (isinstance(each.block, Input) and each.ports) for each in placed),
+            sum(not (isinstance(each.block, Input | Continuous) and each.ports) for each in placed),
             sum(map(len, schedule(diagram._flat).states.values())),
             sum(records.values()),
         )
@@ -64,7 +66,7 @@ class Collapsed:
     notes: tuple[str, ...]
     """What was not merged, and why."""
     frozen: Mapping[str, Any]
-    """The parameters that the merged blocks read, with the values that are now in the data."""
+    """The parameters that the merged blocks depended on, with the values that are now in the data."""
     error: float
     """Of the whole diagram's recorded signals, relative to their peaks."""
     before: Size
@@ -84,3 +86,9 @@ class Collapsed:
         )
         lines.append(f"{', '.join(sizes)}. Error of the whole diagram: {self.error:.1e}.")
         return "\n".join(lines)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
+    def _repr_html_(self) -> str:
+        return f'<pre style="white-space: pre-wrap">{html.escape(str(self))}</pre>'

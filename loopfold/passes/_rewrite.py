@@ -1,18 +1,18 @@
 """Putting one data block in the place of a subgraph."""
 
-from typing import Any
-
+from loopfold.blocks._arithmetic import Mux
 from loopfold.blocks._plain import plain
 from loopfold.blocks._sources import Input
 from loopfold.graph._diagram import Diagram
 from loopfold.graph._flat import Tap
 from loopfold.identification._recording import Recording
 from loopfold.passes._draft import Draft, Keys, split_path, unused_name
+from loopfold.passes._frozen import parameters_behind
 from loopfold.passes._subgraph import Leaving, Subgraph
 from loopfold.passes._terms import Terms, total
-from loopfold.passes._unused import drop_unused, words
+from loopfold.passes._unused import drop_unused
 
-_NAMES_IN_A_NAME = 3
+_NAMES_IN_A_NAME, _LONGEST_NAME = 3, 32
 
 
 class Rewrite:
@@ -31,7 +31,7 @@ class Rewrite:
         self.changed = tuple(subgraph.resummed)
 
         self._draft = Draft(self._network.diagram, self._network.sealed)
-        self.frozen = self._parameters_used()
+        self.frozen = parameters_behind(self._network.diagram, {*self.merged, *self.changed})
         for path in (*subgraph.blocks, *removed, *subgraph.named, *subgraph.resummed):
             self._draft.entry(path)
         self._before: Keys = plain(self._draft.keys)
@@ -42,6 +42,14 @@ class Rewrite:
             terms = ({signals[output[0]]: output[1]} if output else {}) | self._others[path]
             self._draft.put(path, {**self._draft.entry(path), "type": "Sum", "in": self._terms(terms, path)})
             self._draft.entry(path).pop("gain", None)
+
+    @property
+    def simplifies(self) -> bool:
+        """Whether fewer blocks are left. Around a loop, those that only name an output do not count."""
+        if not self._subgraph.has_loop:
+            return len(self.added) < len(self.merged)
+        added = sum(self._draft.entry(path)["type"] != "Mux" for path in self.added)
+        return added < sum(not isinstance(self._flat.blocks[path].block, Mux) for path in self.merged)
 
     def apply(self, recording: Recording, title: str) -> Diagram:
         """The new diagram, read afresh from what a saved file would hold. `title` names the data."""
@@ -80,14 +88,6 @@ class Rewrite:
             if path not in replaced and (path in read or path not in junctions.paths):
                 read |= {tap.path for tap in junctions.taps(path)}
         return ((junctions.paths - read) | subgraph.blocks.keys()) - subgraph.named
-
-    def _parameters_used(self) -> dict[str, Any]:
-        used: dict[str, Any] = {}
-        for path in self._subgraph.blocks:
-            level = self._network.diagram._level.at(split_path(path)[0])
-            names = sorted(words(self._draft.entry(path)) & level.scope.parameters.keys())
-            used |= {level.prefix + name: level.scope.parameters[name] for name in names}
-        return used
 
     def _place_block(self) -> tuple[str, list[Tap]]:
         """Add the data block, and a signal for each of its outputs."""
@@ -137,7 +137,9 @@ class Rewrite:
 
     def _new_path(self, neighbour: str, paths: list[str]) -> str:
         names = list(dict.fromkeys(split_path(path)[1] for path in paths))
-        wish = "_".join(names) if 1 < len(names) <= _NAMES_IN_A_NAME else f"{names[0]}_merged"
+        wish = "_".join(names)
+        if not 1 < len(names) <= _NAMES_IN_A_NAME or len(wish) > _LONGEST_NAME:
+            wish = f"{min(names, key=len).removesuffix('_merged')}_merged"
         return self._draft.new_path(split_path(neighbour)[0], wish)
 
 

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import networkx as nx
+
 from loopfold.blocks._sources import Input
 from loopfold.graph._flat import Tap
 from loopfold.passes._network import Network
@@ -55,6 +57,13 @@ class Subgraph:
     def named(self) -> set[str]:
         """The signals that the new block provides."""
         return {output.path for output in self.outputs if output.path}
+
+    @property
+    def has_loop(self) -> bool:
+        reads = [
+            (path, tap.path) for path, feeds in self.feeds.items() for feed in feeds for tap in feed.terms
+        ]
+        return not nx.is_directed_acyclic_graph(nx.DiGraph(reads))
 
     def _feeds(self, path: str) -> list[Feed]:
         known = list(self.inputs) if self.match.experiment else self.inputs

@@ -12,6 +12,7 @@ from loopfold.solvers._schedule import Schedule, schedule
 
 _FEWEST_SAMPLES = 1_000
 _MOST_VALUES = 1_000_000
+_MOST_OPERATIONS = 100_000_000
 _MOST_SAMPLES_IN_PYTHON = 5_000
 _DIVERGED = 1e100
 
@@ -27,7 +28,7 @@ class Trial:
         samples = int(min(most, (diagram.duration or 0) / diagram.dt)) + 1
         self._inputs = excitation(max(samples, _FEWEST_SAMPLES), program.input_count, seed=3)
         self._looped = _looped(planned)
-        self._signals = self._run(planned)
+        self._signals = self._run(planned, len(self._inputs))
         sound = (np.abs(np.hstack([self._inputs[:, :0], *self._signals.values()])) < _DIVERGED).all(axis=1)
         self._samples = int(np.argmin([*sound, False]))
 
@@ -36,13 +37,13 @@ class Trial:
         planned = schedule(diagram._flat)
         if (_looped(planned) & self._signals.keys()) - self._looped or (planned.loops and not self._looped):
             raise LoopfoldError("round-off in their feedthrough would close an algebraic loop")
-        signals = self._run(planned)
+        operations = sum(len(scalar.args) for scalar in planned.program.scalars)
+        samples = min(self._samples, max(_FEWEST_SAMPLES, _MOST_OPERATIONS // operations))
+        signals = self._run(planned, max(samples, 1))
         names = [name for name in self._signals if name in signals]
-        if not (names and self._samples):
+        if not (names and samples):
             return 0.0
-        wanted, got = (
-            np.hstack([run[name][: self._samples] for name in names]) for run in (self._signals, signals)
-        )
+        wanted, got = (np.hstack([run[name][:samples] for name in names]) for run in (self._signals, signals))
         peaks = np.abs(wanted).max(axis=0)
         # A signal that is zero but for round-off, such as a perfect model's error, has no peak of its own.
         scales = np.where(peaks > tolerance * peaks.max(), peaks, peaks.max() or 1)
@@ -50,10 +51,10 @@ class Trial:
         require_within(error, tolerance, "the error of the whole diagram")
         return error
 
-    def _run(self, planned: Schedule) -> dict[str, Array]:
-        flat, table = planned.flat, np.empty((len(self._inputs), len(planned.program.outputs)))
+    def _run(self, planned: Schedule, samples: int) -> dict[str, Array]:
+        flat, table = planned.flat, np.empty((samples, len(planned.program.outputs)))
         machine = Machine(planned, "python" if planned.untraced else "native", len(table))
-        table[machine.bind(self._inputs, table)() :] = np.nan
+        table[machine.bind(self._inputs[:samples], table)() :] = np.nan
         ends = np.cumsum([flat.width(taps) for taps in flat.outputs.values()], dtype=int)
         return dict(zip(flat.outputs, np.hsplit(table, ends), strict=False))
 

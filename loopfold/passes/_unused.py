@@ -4,7 +4,6 @@ A parameter that stayed behind could still be set, and would silently change not
 """
 
 import re
-from collections.abc import Iterator
 from typing import Any
 
 from loopfold.passes._draft import Keys
@@ -21,6 +20,8 @@ _NOT_FORMULAS = {
     "u",
     "y",
     "diagram",
+    "domain",
+    "enable",
 }
 
 
@@ -46,19 +47,20 @@ def words(value: Any) -> set[str]:
     return set(re.findall(r"\w+", value)) if isinstance(value, str) else set()
 
 
+def words_of_block(entry: Keys) -> set[str]:
+    """The keys of a formula's or a subsystem's own objects are names that the user chose, such as "y"."""
+    own = (each for key, each in entry.items() if isinstance(each, dict) and key not in ("in", "diagram"))
+    return words([entry, *(list(each.values()) for each in own)])
+
+
 def _live_parameters(keys: Keys) -> set[str]:
     definitions = keys.get("parameters", {})
-    parts = [keys.get("dt"), keys.get("duration"), *keys.get("data", {}).values(), *keys["blocks"].values()]
-    # The keys of a formula's or a subsystem's own objects are names that the user chose, such as "y".
-    parts += (list(each.values()) for block in keys["blocks"].values() for each in _own_objects(block))
-    live = words(parts).union(*(_live_parameters(entry["diagram"]) for _, entry in _inline(keys)))
+    parts = [keys.get("dt"), keys.get("duration"), *keys.get("data", {}).values()]
+    live = words(parts).union(*map(words_of_block, keys["blocks"].values()))
+    live = live.union(*(_live_parameters(entry["diagram"]) for _, entry in _inline(keys)))
     while not (needed := words([definitions.get(name) for name in live])) <= live:
         live |= needed
     return live
-
-
-def _own_objects(block: Keys) -> Iterator[Keys]:
-    return (each for key, each in block.items() if isinstance(each, dict) and key not in ("in", "diagram"))
 
 
 def _data_names(keys: Keys) -> set[str]:

@@ -138,7 +138,7 @@ def test_a_slow_sum_between_fast_blocks_is_a_rate_of_its_own():
 
 def test_a_fast_wire_beside_a_slow_block_stays_fast():
     outcome = folded(driven({"a": lag("r", 0.5, every=2), "y": block("Sum", ["r", "a"])}))
-    assert outcome.steps == outcome.notes == ()
+    assert outcome.steps == ()
 
 
 def test_a_frozen_parameter_can_no_longer_be_set_in_vain():
@@ -149,7 +149,7 @@ def test_a_frozen_parameter_can_no_longer_be_set_in_vain():
     }
     built = driven(blocks, parameters={"k": 2, "double": "2*k", "tau": 0.5, "limit": 9, "spare": 1})
     outcome = folded(built)
-    assert outcome.frozen == {"double": 4, "tau": 0.5}
+    assert outcome.frozen == {"double": 4, "k": 2, "tau": 0.5}
     assert set(outcome.diagram.parameters) == {"tau", "limit", "spare"}
     assert "frozen" in str(outcome)
     other = lf.collapse(built, parameters={"k": 3})

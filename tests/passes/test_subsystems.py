@@ -78,7 +78,7 @@ def test_a_subsystem_file_is_left_as_it_is(tmp_path, monkeypatch):
         for n, name in ((2, "p"), (3, "q"))
     }
     outcome = folded(driven(blocks, ["p.out", "q"], parameters={"gain": 1}), blocks=["p"])
-    assert outcome.frozen == {"p.k": 2}
+    assert outcome.frozen == {"gain": 1, "p.k": 2}
     outcome.diagram.save("elsewhere/out.json")
     saved = lf.load("elsewhere/out.json")
     assert saved.to_dict()["blocks"]["q"]["file"] == "parts/stage.json"

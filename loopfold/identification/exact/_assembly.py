@@ -1,5 +1,7 @@
 """From a fit of the scaled record to the system and the operating point in the record's own units."""
 
+from collections import deque
+
 import numpy as np
 
 from loopfold._arrays import Array
@@ -74,25 +76,66 @@ def _triangular(system: LinearSystem, integrators: int) -> LinearSystem:
 
 def _without_idle_states(system: LinearSystem, noise: float) -> LinearSystem:
     """Drop each state that always equals a sum of other states, as long as the response stays the same."""
+    fewest = system = _with_shared_shifts(system)
+    while fewer := _untied(fewest, noise, fewest.order):
+        fewest = fewer
+    if fewest is system:
+        return system
     samples = 2 * system.order + 2
     wanted = markov(system, samples)
     allowed = max(CLEAR * noise, HARMLESS) * np.abs(wanted).max()
-    while system.order:
-        left, values, _ = np.linalg.svd(np.hstack([system.A, system.B]), full_matrices=False)
-        tie = np.where(np.abs(left[:, -1]) > noise, left[:, -1], 0)
-        if values[-1] > FAINT * noise:
-            break
-        # Dropping a shift state leaves the rest as it is, and an integrator must stay.
-        poles = np.diag(system.A)
-        idle = int((np.abs(tie) * np.select([poles == 0, poles == 1], [FAINT, 1 / FAINT], 1)).argmax())
-        keep = np.delete(np.eye(system.order), idle, axis=0)
-        spread = keep.T.copy()
-        spread[idle] = -np.delete(tie, idle) / tie[idle]
-        fewer = LinearSystem(keep @ system.A @ spread, keep @ system.B, system.C @ spread, system.D)
-        if not np.abs(markov(fewer, samples) - wanted).max() <= allowed:
-            break
+
+    def is_same(other: LinearSystem) -> bool:
+        return bool(np.abs(markov(other, samples) - wanted).max() <= allowed)
+
+    if is_same(fewest):
+        return fewest
+    while (fewer := _untied(system, noise, 1)) and is_same(fewer):
         system = fewer
     return system
+
+
+def _with_shared_shifts(system: LinearSystem) -> LinearSystem:
+    """One delay line in place of several that carry the same signal, each in its own units."""
+    A, C, first = np.hstack([system.A, system.B]), np.array(system.C), dict[int, int]()
+    kept, waiting = np.ones(system.order, dtype=bool), deque(range(system.order))
+    while waiting:
+        state = waiting.popleft()
+        sources = np.flatnonzero(A[state]).tolist()
+        if not kept[state] or len(sources) != 1 or sources == [state]:
+            continue
+        twin = first.setdefault(sources[0], state)
+        if twin != state:
+            kept[state], ratio = False, A[state, sources[0]] / A[twin, sources[0]]
+            waiting += np.flatnonzero(A[:, state]).tolist()
+            for matrix in A, C:
+                matrix[:, twin] += ratio * matrix[:, state]
+                matrix[:, state] = 0
+    n = system.order
+    return LinearSystem(A[kept, :n][:, kept], A[kept, n:], C[:, kept], system.D)
+
+
+def _untied(system: LinearSystem, noise: float, most: int) -> LinearSystem | None:
+    """Without up to `most` of the states that one step makes a sum of others; None if there are none."""
+    if not system.order:
+        return None
+    left, values, _ = np.linalg.svd(np.hstack([system.A, system.B]), full_matrices=False)
+    ties = left.T[values <= FAINT * noise][::-1][:most]
+    if not len(ties):
+        return None
+    # Dropping a shift state leaves the rest as it is, and an integrator must stay.
+    poles = np.diag(system.A)
+    preference, idle = np.select([poles == 0, poles == 1], [FAINT, 1 / FAINT], 1), []
+    for row, tie in enumerate(ties):
+        tie[np.abs(tie) <= noise * np.linalg.norm(tie)] = 0
+        idle.append(int((np.abs(tie) * preference).argmax()))
+        tie /= tie[idle[-1]]
+        ties -= np.outer(ties[:, idle[-1]] * (np.arange(len(ties)) != row), tie)
+    ties[np.abs(ties) <= noise * np.linalg.norm(ties, axis=1, keepdims=True)] = 0
+    kept = np.delete(np.arange(system.order), idle)
+    spread = np.eye(system.order)[:, kept]
+    spread[idle] = -ties[:, kept]
+    return LinearSystem(system.A[kept] @ spread, system.B[kept], system.C @ spread, system.D)
 
 
 def _lag(system: LinearSystem, noise: float) -> int:

@@ -122,6 +122,8 @@ def _with_no_dead_time(found: Fit) -> tuple[Fit, bool] | None:
     is_single = record.inputs + record.outputs == 2
     if not record.shifts or (is_single and (record.shifts > 2 * found.order or record.floor > NEARLY**2)):
         return None
+    if found.order > 3 * SHALLOW or record.outputs > SHALLOW:  # the search would cost more than all the rest
+        return None
     system, delay, lag = assembled(found)
     most = min(system.order - 1, delay) if is_single else system.order - 1
     if system.order == found.order or system.order > 3 * SHALLOW:

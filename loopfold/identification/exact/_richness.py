@@ -104,7 +104,8 @@ def doubts(found: Fit) -> tuple[str, ...]:
     size = max(found.error, record.resolution / 2)
     random, radians = np.random.default_rng(0), np.geomspace(1e-4, 3, 12)
     gains, change = found.system.frequency_response(radians), 0.0
-    ample = found.shape.spare > 20 * found.shape.unknowns
+    # Hundreds of spare numbers confirm hundreds of states, whose second fit would take seconds.
+    ample = found.shape.spare > 20 * found.shape.unknowns or min(found.order, found.shape.spare) > 150
     if not found.order or (ample and size < STRAY * CLEAR * found.clarity * np.abs(gains).max()):
         return ()
     for _ in range(3):

@@ -50,7 +50,7 @@ class Simplifier:
         return self._with_leading_zeros(chained, least_delay) if chained else found
 
     def attempt(self, shape: Shape) -> Fit | None:
-        trial = polish(shape, enough=self.allowed / WORTHWHILE if len(shape.A) > CHAIN_ORDER else 0)
+        trial = polish(shape, enough=self.allowed / WORTHWHILE if max(shape.C.shape) > CHAIN_ORDER else 0)
         return trial if trial.error <= self.allowed else None
 
     def _without_offset(self, found: Fit) -> Fit:
