@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from loopfold._errors import LoopfoldError, located, suggestion
 from loopfold.blocks._block import BaseBlock
+from loopfold.blocks._formulas import ODE
 from loopfold.blocks._plant import Plant
 from loopfold.blocks._sources import Input
 from loopfold.program._shapes import Value
@@ -74,6 +75,11 @@ class Continuous(Plant, abstract=True):
     """The subsystem's own outputs, as taps."""
     substeps: int
 
+    @property
+    def has_plant(self) -> bool:
+        """Without one, it may as well be an observer or an analogue controller."""
+        return any(isinstance(placed.block, Plant | ODE) for placed, _ in self.members)
+
 
 @dataclass(frozen=True, eq=False)
 class Flat:
@@ -99,6 +105,19 @@ class Flat:
     @property
     def output_widths(self) -> dict[str, int]:
         return {name: self.width(taps) for name, taps in self.outputs.items()}
+
+    @property
+    def declared_plants(self) -> set[str]:
+        """The Plants and ODEs, and the continuous subsystems that hold one."""
+        return {
+            path
+            for path, placed in self.blocks.items()
+            if (
+                placed.block.has_plant
+                if isinstance(placed.block, Continuous)
+                else isinstance(placed.block, Plant | ODE)
+            )
+        }
 
     def width(self, taps: Iterable[Tap]) -> int:
         return stacked_width(taps, self.widths)

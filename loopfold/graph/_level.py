@@ -29,7 +29,9 @@ class Level:
         outer: Scope,
         path: str = "",
         read: Callable[[Any, Scope], BaseBlock] = read_block,
+        continuous: bool = False,
     ) -> None:
+        self.is_continuous = continuous
         self.prefix = f"{path}." if path else ""
         with located(path and f'block "{path}"'):
             keys = document.keys
@@ -52,7 +54,12 @@ class Level:
             if isinstance(block, Subsystem):
                 seen = Scope(period=scope.period) if block.file else scope
                 self.children[name] = Level(
-                    document.children[name], block.parameters, seen, self.prefix + name, read
+                    document.children[name],
+                    block.parameters,
+                    seen,
+                    self.prefix + name,
+                    read,
+                    continuous or block.continuous,
                 )
 
     @cached_property

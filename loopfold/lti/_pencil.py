@@ -3,7 +3,7 @@
 import numpy as np
 
 from loopfold._arrays import Array, Complex, Matrices
-from loopfold.lti._scaling import balanced as balanced
+from loopfold.lti._scaling import balanced
 from loopfold.lti._solve import scaled_solve
 from loopfold.lti._structure import eigenvalues
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from loopfold._arrays import Array
 from loopfold.identification._recording import lasting_poles
-from loopfold.lti._pencil import balanced
+from loopfold.lti._scaling import balanced
 from loopfold.lti._system import LinearSystem
 
 _GROWING = 1e-6

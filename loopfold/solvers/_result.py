@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate
 from typing import TYPE_CHECKING, Any
@@ -17,6 +17,7 @@ from loopfold.graph._flat import columns, split_element
 
 if TYPE_CHECKING:
     import pandas
+    from matplotlib.figure import Figure
 
 _CSV_VALUES_AT_ONCE = 200_000
 
@@ -38,7 +39,13 @@ class Result(Mapping[str, Array]):
     """The recorded signals by name: (N,) for a scalar, and (N, width) for a vector."""
 
     def __init__(
-        self, table: Array, widths: Mapping[str, int], dt: float, backend: str, first: int = 0
+        self,
+        table: Array,
+        widths: Mapping[str, int],
+        dt: float,
+        backend: str,
+        first: int = 0,
+        set_points: Mapping[str, str] | None = None,
     ) -> None:
         self.dt = dt
         self.backend = backend
@@ -47,6 +54,7 @@ class Result(Mapping[str, Array]):
         self._widths = widths
         self._starts = dict(zip(widths, accumulate(widths.values(), initial=0), strict=False))
         self._first = first
+        self._set_points = set_points or {}
 
     @cached_property
     def t(self) -> Array:
@@ -82,6 +90,38 @@ class Result(Mapping[str, Array]):
         from loopfold.views._time_plot import result_png
 
         return result_png(self)
+
+    def plot(
+        self,
+        path: StrPath | None = None,
+        *,
+        compare: Result | Sequence[Result] | Mapping[str, Result] = (),
+        label: str = "",
+        title: str = "",
+    ) -> Figure:
+        """A Matplotlib figure with a panel for each signal, which a set point shares with its output.
+
+        With a `path`, it is also saved as .png, .svg or .pdf. The results in `compare` are drawn over this
+        one. A dict gives their names for the legend, and `label` gives this one's.
+        """
+        from loopfold.views._time_plot import results_plot
+
+        if isinstance(path, Mapping | list | tuple):
+            raise LoopfoldError("the first argument of plot is a path. Give other results as compare=...")
+        others: dict[str, Any]
+        if isinstance(compare, Result) or not isinstance(compare, Mapping):
+            listed = compare if isinstance(compare, Sequence) else [compare]
+            others = {f"run {number}": each for number, each in enumerate(listed, start=2)}
+        else:
+            others = {str(name): each for name, each in compare.items()}
+        if not all(isinstance(each, Result) for each in others.values()):
+            raise LoopfoldError("compare takes what simulate returns: one result, a list of them, or a dict.")
+        if not any(each is self for each in others.values()):
+            label = label or "run 1" * bool(others)
+            if label in others:
+                raise LoopfoldError(f'two results are called "{label}". Give this one another label.')
+            others = {label: self, **others}
+        return results_plot(others, path, title)
 
     def to_pandas(self) -> pandas.DataFrame:
         """A column for each element of each signal, indexed by `t`."""

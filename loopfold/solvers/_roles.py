@@ -67,7 +67,7 @@ def measurement(flat: Flat) -> list[str]:
 def process_outputs(flat: Flat) -> list[str]:
     """The Plants, or the Sums that join them. With no Plant, each signal that has a set point."""
     flow = signal_flow(flat)
-    process = dict.fromkeys(tap.path for tap in stacked(flat, _plants(flat)))
+    process = dict.fromkeys(tap.path for tap in stacked(flat, _plants(flat) or sorted(flat.declared_plants)))
     if not process:
         return _compared(flat, flow)
     sums = [path for path, placed in flat.blocks.items() if isinstance(placed.block, Sum)]
@@ -124,7 +124,7 @@ def control(flat: Flat, measured: Sequence[str]) -> list[str]:
     upstream = [path for layer in layers for path in sorted(layer)]
     if _exists(flat, "u") and any(tap.path in upstream for tap in flat.find("u")):
         return ["u"]
-    plants = [path for path in upstream if isinstance(flat.blocks[path].block, Plant)]
+    plants = list(filter(set(_plants(flat)).__contains__, upstream))
     return [_name(tap) for path in plants[:1] for tap in flat.blocks[path].ports["in"]]
 
 
@@ -158,7 +158,11 @@ def _exists(flat: Flat, name: str) -> bool:
 
 
 def _plants(flat: Flat) -> list[str]:
-    return [path for path, placed in flat.blocks.items() if isinstance(placed.block, Plant)]
+    """Every continuous subsystem counts as one, unless the diagram declares its plant."""
+    declared = flat.declared_plants or flat.blocks
+    return [
+        path for path, placed in flat.blocks.items() if isinstance(placed.block, Plant) and path in declared
+    ]
 
 
 def _rank_as_set_point(flat: Flat, path: str) -> tuple[bool, bool, bool, float]:

@@ -25,6 +25,7 @@ from loopfold.program._program import Element, Memory, Program
 from loopfold.program._scalar import Scalar, constant, select
 from loopfold.program._signal import Signal, scalars
 from loopfold.solvers._feedthrough import components
+from loopfold.solvers._holds import hold_warnings
 from loopfold.solvers._loops import Loop, solve_loop
 from loopfold.solvers.continuous._sample import sample
 
@@ -76,7 +77,7 @@ class Schedule:
                 widths = {port: self.flat.width(taps) for port, taps in placed.ports.items()}
                 if doubt := block._doubt(placed.period, widths):
                     doubts.append(f'block "{path}": {doubt}')
-        return list(dict.fromkeys(doubts))
+        return list(dict.fromkeys([*doubts, *hold_warnings(self)]))
 
 
 @collector_paused()

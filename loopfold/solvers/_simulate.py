@@ -17,6 +17,7 @@ from loopfold.solvers._feed import Feed
 from loopfold.solvers._machine import Backend, Machine
 from loopfold.solvers._result import Result
 from loopfold.solvers._schedule import schedule
+from loopfold.solvers._set_points import set_points
 
 _SECONDS_IN_PIECE = 0.05
 """Native code cannot be interrupted, so it is run in pieces about this long."""
@@ -78,6 +79,7 @@ class Run:
             self._machine = Machine(planned, backend, self.samples)
         self._flat = flat
         self._widths = flat.output_widths
+        self._set_points = set_points(flat)
         self._columns = sum(self._widths.values())
         for doubt in planned.warnings():
             warn(doubt)
@@ -106,7 +108,7 @@ class Run:
             warn(f"in {counted(samples, 'sample')}, {warning}")
 
     def _result(self, table: Array, first: int) -> Result:
-        return Result(table, self._widths, self._flat.dt, self._machine.backend, first)
+        return Result(table, self._widths, self._flat.dt, self._machine.backend, first, self._set_points)
 
 
 def spans(machine: Machine, samples: int) -> Iterator[tuple[int, int]]:

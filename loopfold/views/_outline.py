@@ -40,6 +40,7 @@ class Outline:
     def add(self, piece: Result) -> None:
         table, stride = piece._table, self._stride
         if not self.seen:
+            self._start = piece._first * piece.dt
             self._least = np.full((-(-self._samples // stride), table.shape[1]), np.inf)
             self._greatest = -self._least
         buckets = np.arange(self.seen // stride, (self.seen + len(table) - 1) // stride + 1)
@@ -51,7 +52,7 @@ class Outline:
 
     def curves(self) -> tuple[Array, Result]:
         """Times, and the signals at them, that look like the whole run when drawn."""
-        t = np.arange(len(self._least), dtype=float) * (self._stride * self.last.dt)
+        t = np.arange(len(self._least), dtype=float) * (self._stride * self.last.dt) + self._start
         table = self._least
         if self._stride > 1:
             t = np.repeat(t, 2)

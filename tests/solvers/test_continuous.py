@@ -221,6 +221,7 @@ def split_plant(gain=20):
 
 
 def test_a_loop_around_it_is_analysed_swept_and_retuned():
+    assert "1.504" in str(lf.analyze(split_plant()))
     table = lf.sweep(split_plant(), {"k": [2, 5, 9]}, executor=1)
     alone = [lf.sweep(split_plant(), {"k": [k]}, executor=1)["iae"][0] for k in (2, 5, 9)]
     assert_allclose(table["iae"], alone)

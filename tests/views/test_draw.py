@@ -13,7 +13,7 @@ import loopfold as lf
 from loopfold import _limits
 from tests.building import block, diagram
 from tests.views.geometry import Picture
-from tests.views.topologies import PI, STEP, TOPOLOGIES, gain, inside, lag, tangle
+from tests.views.topologies import PI, STEP, TOPOLOGIES, decoupled, gain, inside, lag, tangle
 
 SHIPPED = sorted((Path(__file__).parents[2] / "diagrams").glob("*.json"))
 
@@ -85,6 +85,63 @@ def test_cbc_is_the_papers_figure(diagrams):
     assert [each.kind for each in (plant, model, picture["u"])] == ["plant", "data", "model"]
     assert difference.text == "circle"
     assert_wired_as(picture, built)
+
+
+def is_a_row(picture, names):
+    parts = [picture[name] for name in names]
+    return len({each.y for each in parts}) == 1 and parts == sorted(parts, key=lambda each: each.x)
+
+
+@pytest.mark.parametrize("size", [2, 3])
+def test_each_loop_of_a_coupled_plant_has_its_own_row(size):
+    picture = drawn(decoupled(size))
+    assert picture.faults() == []
+    for i in range(1, size + 1):
+        assert is_a_row(picture, [f"r{i}", f"e{i}", f"c{i}", f"u{i}", f"g{i}{i}", f"y{i}"])
+    assert all(picture["r1"].y < picture[name].y < picture["r2"].y for name in ("d12", "d21", "g12", "g21"))
+    assert size > 2 or picture.crossings() == 2
+
+
+def test_a_weighted_set_point_runs_forward_and_gains_keep_their_expressions():
+    blocks = {
+        "r": STEP,
+        "e": block("Sum", ["r", "-y"]),
+        "br": gain("r", "b"),
+        "ep": block("Sum", ["br", "-y"]),
+        "P": gain("ep"),
+        "ie": gain("e"),
+        "di": block("Sum", ["ie", "aw"]),
+        "I": block("Integrator", "di"),
+        "v": block("Sum", ["P", "I"]),
+        "u": block("Saturation", "v", upper=1),
+        "es": block("Sum", ["u", "-v"]),
+        "aw": gain("es", "1/Tt"),
+        "y": block("Plant", "u", num=[1], den=["Tt", 1], domain="s"),
+    }
+    picture = Picture(lf.draw(diagram(blocks, parameters={"b": 0.6, "Tt": 4})))
+    assert picture.faults() == []
+    assert is_a_row(picture, ["br", "ep", "P"])
+    assert picture["P"].y < picture["v"].y
+    assert picture["P"].x < picture["v"].x < picture["y"].x
+    assert {"1/Tt", "= 0.25", "Tt", "Tt = 4"} <= set(picture.words)
+
+
+@pytest.mark.parametrize("depth", [0, 1])
+def test_schedules_delays_tables_and_kinds_of_subsystem(depth):
+    parts = {"v": block("Input"), "y": block("Integrator", "v", gain="1/J", lower=0)}
+    blocks = {
+        "r": block("Schedule", times=[0, 1, 3], values=[0, 2, 1], interpolation="linear"),
+        "on": block("Schedule", times=[0], values=[1]),
+        "late": block("VariableDelay", {"u": "r", "delay": "on"}, longest=2),
+        "map": block("Lookup", {"x": "late", "y": "r"}, x=[0, 1], y=[0, 1, 2], z=[[1, 2, 3]] * 2),
+        "c": inside({"r": "map", "y": "p.y"}, PI, ["u"], enable="on"),
+        "p": inside({"v": "c.u"}, parts, ["y"], continuous=True),
+    }
+    built = diagram(blocks, parameters={"J": 2})
+    picture = Picture(lf.draw(built, depth=depth))
+    assert picture.faults() == []
+    assert {"continuous", "enable"} <= {word.strip() for word in picture.words}
+    assert len([wire for wire in picture.wires if wire.owner == "on"]) == 2
 
 
 def test_each_sign_stands_at_its_own_arrow():

@@ -140,6 +140,22 @@ TOPOLOGIES = {
 }
 
 
+def decoupled(size):
+    """Each loop has its own path through the plant, and one from every other loop, before it and in it."""
+    loops, blocks = range(1, size + 1), {}
+    for i in loops:
+        blocks |= {
+            f"r{i}": STEP,
+            f"e{i}": block("Sum", [f"r{i}", f"-y{i}"]),
+            f"c{i}": block("PID", f"e{i}", kp=1),
+            f"u{i}": block("Sum", [f"c{j}" if i == j else f"d{i}{j}" for j in loops]),
+            f"y{i}": block("Sum", [f"g{i}{j}" for j in loops]),
+            **{f"d{i}{j}": lag(f"c{j}") for j in loops if i != j},
+            **{f"g{i}{j}": lag(f"u{j}", "Plant") for j in loops},
+        }
+    return blocks
+
+
 def tangle(seed, size, depth=0, ports=()):
     """Blocks wired at random, with sums of many terms, names of all lengths and subsystems."""
     rng = np.random.default_rng(seed)

@@ -44,16 +44,24 @@ class Flow:
         """Whether the wire has to run from right to left."""
         if LEFT in (self.facing[link.source], self.facing[link.target]):
             return True
-        same_loop = self._paths.loop[link.source] == self._paths.loop[link.target]
-        return same_loop and nx.has_path(self.order, link.target, link.source)
+        return self.in_one_loop(link.source, link.target) and nx.has_path(
+            self.order, link.target, link.source
+        )
+
+    def in_one_loop(self, first: str, second: str) -> bool:
+        return self._paths.loop[first] == self._paths.loop[second]
 
     def enters_loop(self, link: Link) -> bool:
         loop = self._paths.loop
         return link.target in self._paths.looped and loop[link.source] != loop[link.target]
 
     def is_measurement(self, link: Link) -> bool:
-        """Whether it is a port that is subtracted: the feedback of a loop that closes outside."""
-        return isinstance(self.net.parts[link.source].block, Input) and self.net.is_negative(link)
+        """Whether it is a port that is subtracted: the feedback of a loop that closes outside.
+
+        Inside a plant, it is a load.
+        """
+        port = self.net.parts[link.source]
+        return isinstance(port.block, Input) and self.net.is_negative(link) and not port.is_continuous
 
     def is_junction(self, name: str) -> bool:
         return self.net.parts[name].kind == "junction"

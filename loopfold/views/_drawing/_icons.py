@@ -11,25 +11,25 @@ _MOST_POINTS = 60
 _T = np.linspace(0, 1, _MOST_POINTS)
 
 
-def _levels(*levels: float) -> tuple[ArrayLike, ArrayLike]:
-    return np.repeat(np.arange(len(levels) + 1), 2)[1:-1], np.repeat(levels, 2)
+def levels(*heights: float) -> tuple[ArrayLike, ArrayLike]:
+    return np.repeat(np.arange(len(heights) + 1), 2)[1:-1], np.repeat(heights, 2)
 
 
 WAVEFORMS: dict[str, tuple[ArrayLike, ArrayLike]] = {
-    "Step": _levels(0, 0, 1, 1, 1),
+    "Step": levels(0, 0, 1, 1, 1),
     "Ramp": ([0, 1, 3], [0, 0, 1]),
     "Sine": (_T, np.sin(2 * np.pi * _T)),
     "Chirp": (_T, np.sin(2 * np.pi * (0.6 * _T + 2.4 * _T**3))),
-    "Pulse": _levels(0, 1, 0, 0, 1, 0),
+    "Pulse": levels(0, 1, 0, 0, 1, 0),
     "Noise": (range(13), [4, 7, 2, 5, 0, 9, 4, 6, 1, 8, 3, 6, 4]),
-    "PRBS": _levels(0, 1, 1, 1, 0, 1, 0, 0, 1),
+    "PRBS": levels(0, 1, 1, 1, 0, 1, 0, 0, 1),
 }
 
 CHARACTERISTICS: dict[str, tuple[ArrayLike, ArrayLike]] = {
     "Saturation": ([0, 3, 7, 10], [0, 0, 1, 1]),
     "DeadZone": ([0, 3, 7, 10], [0, 1, 1, 2]),
     "RateLimiter": ([0, 2, 8, 10], [0, 0, 1, 1]),
-    "Quantizer": _levels(0, 1, 2, 3, 4),
+    "Quantizer": levels(0, 1, 2, 3, 4),
     "Relay": ([0, 2, 2, 3, 1, 1], [0, 0, 1, 1, 1, 0]),
 }
 
@@ -53,7 +53,7 @@ def horizon(width: float, height: float) -> Face:
     """The moves that a predictive controller plans, from the present on, up to a limit."""
     left, top = -width / 2, -height / 2
     frame = Line("axis", ((left, -top), (left, top), (-left, top)))
-    return Face(width, height, (frame, _graph("trace", *_levels(0, 2, 4, 4, 3, 2, 2), width, height)))
+    return Face(width, height, (frame, _graph("trace", *levels(0, 2, 4, 4, 3, 2, 2), width, height)))
 
 
 def _graph(pen: str, x: ArrayLike, y: ArrayLike, width: float, height: float) -> Line:

@@ -50,6 +50,8 @@ class _Trials:
         self.order, self._main = rows(flow, self._spots, symbols)
         self.rooms = {name: each.room.at((0, 0), flow.facing[name]) for name, each in symbols.items()}
         self._steps = 0
+        lanes = (row for row in self.order if not (row.offsets or row.stays_below))
+        self._above = {link for row in lanes for link in row.links if flow.returns(link)}
 
     def automatic(self) -> Layout:
         for slack in _SLACKS:
@@ -99,7 +101,9 @@ class _Trials:
             pins = symbols[link.target].inputs
             choice = pins if flow.is_junction(link.target) else [pins[link.pin]]
             source = placed(link.source, symbols[link.source].outputs[link.output])
-            requests.append(Request(link, source, [placed(link.target, pin) for pin in choice]))
+            requests.append(
+                Request(link, source, [placed(link.target, pin) for pin in choice], link in self._above)
+            )
         level = set(flow.level)
         requests.sort(key=lambda request: (request.link not in level, _length(request)))
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from loopfold.blocks._arithmetic import Product, Terms
 from loopfold.blocks._block import BaseBlock
@@ -18,6 +18,9 @@ Kind = Literal["block", "source", "junction", "subsystem", "element", "bundle", 
 """An inlet and an outlet lie on a subsystem's frame. An end is the point of an arrow that leads nowhere."""
 
 MINUS = "−"
+ENABLE = "enable "
+"""The last pin of a subsystem that has a condition. No Input can have this name."""
+
 _MOST_TERMS_IN_CIRCLES = 9
 
 
@@ -36,6 +39,9 @@ class Part:
     outputs: tuple[Output, ...] = ()
     block: BaseBlock | None = None
     is_plant: bool = False
+    written: Mapping[str, Any] = field(default_factory=dict)
+    """The block's keys, with their expressions."""
+    is_continuous: bool = False
 
 
 class Link(NamedTuple):
@@ -76,7 +82,7 @@ def netlist(level: Level, widths: Mapping[str, int], outlets: Sequence[str] | No
 class _Reader:
     def __init__(self, level: Level, widths: Mapping[str, int], outlets: Sequence[str] | None) -> None:
         self.net, self._level, self._widths = Netlist(), level, widths
-        wiring = {name: level.wiring(name) for name in sorted(level.blocks)}
+        wiring = {name: {**level.wiring(name)} | _enable(level, name) for name in sorted(level.blocks)}
         listed = (level.header.outputs or ()) if outlets is None else outlets
         read = {*listed, *(each for ports in wiring.values() for port in ports.values() for each in port)}
         self._offered = {name: self._outputs_of(name, read) for name in level.children}
@@ -128,6 +134,7 @@ class _Reader:
             signs = ("×", "÷") if isinstance(block, Product) else ("+", MINUS)
             pins = [signs[marked] for marked, _ in block._terms()]
         part = Part(name, kind, tuple(pins), (self._output(name),), block, isinstance(block, Plant | ODE))
+        part = replace(part, written=self._level.header.blocks[name], is_continuous=self._level.is_continuous)
         self.net.add(part, [self._feed(signal) for signal in signals])
 
     def _output(self, signal: str) -> Output:
@@ -160,6 +167,10 @@ class _Reader:
         return name, 0
 
 
+def _enable(level: Level, name: str) -> dict[str, list[str]]:
+    return {ENABLE: [signal]} if (signal := level.enable(name)) else {}
+
+
 def _has_plant(level: Level) -> bool:
-    own = any(isinstance(block, Plant | ODE) for block in level.blocks.values())
+    own = level.is_continuous or any(isinstance(block, Plant | ODE) for block in level.blocks.values())
     return own or any(map(_has_plant, level.children.values()))

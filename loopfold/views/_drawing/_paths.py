@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import deque
 from collections.abc import Iterator
+from itertools import takewhile
 from typing import NamedTuple
 
 import networkx as nx
@@ -52,6 +53,7 @@ class Paths:
         self.looped = {name for names in components if len(names) > 1 for name in names}
         self._placed: dict[str, int] = {}
         self._unexplored: deque[str] = deque()
+        self._channels = self._coupled_loops()
 
     def link(self, source: str, target: str) -> Link:
         link: Link = self.graph.edges[source, target]["link"]
@@ -64,13 +66,32 @@ class Paths:
             ways = self._ways(root)
             goal = self._goal(ways)
             through = (parts[name].kind in ("block", "subsystem") for name in _walk(ways, goal))
-            if not self._placed or (self._is_shown(goal) and any(through)):
+            if not self._placed or (self._is_shown(goal) and any(through) and not self._is_load(root)):
                 yield self._place(self._open(ways, goal), None, None, is_main=True)
         yield from self._branches()
         for start in [*roots, *sorted(parts, key=self._start_of_loop)]:
             if start not in self._placed:
                 yield self._from(start, None)
                 yield from self._branches()
+
+    def _coupled_loops(self) -> dict[str, str]:
+        """Where several set points drive one system: the parts on the shortest way round each one's loop."""
+        owners: dict[str, str] = {}
+        for root in (name for name in self.graph if not self.graph.pred[name]):
+            comparison = next(
+                (
+                    (junction, measured)
+                    for junction in nx.single_source_shortest_path_length(self.graph, root, cutoff=2)
+                    for measured in self.graph.pred[junction]
+                    if self._net.is_negative(self.link(measured, junction))
+                    and self.loop[measured] == self.loop[junction]
+                ),
+                None,
+            )
+            names = nx.shortest_path(self.graph, root, comparison[1]) if comparison else []
+            if owners.keys().isdisjoint(names):
+                owners |= dict.fromkeys(names, root)
+        return owners
 
     def _branches(self) -> Iterator[Path]:
         while self._unexplored:
@@ -95,8 +116,17 @@ class Paths:
     def _place(self, names: list[str], entry: Link | None, exit: Link | None, *, is_main: bool) -> Path:
         self._placed |= {name: len(self._placed) + i for i, name in enumerate(names)}
         # Outer loops come first, so that a model beside the plant finds the return path already there.
-        self._unexplored += reversed(names)
+        # Before these comes what branches off the set point, which runs forward, such as a weighted P term.
+        before = takewhile(lambda name: name not in self.looped, names if is_main else ())
+        ahead = [name for name in before if any(self._rejoins(each, names) for each in self.graph[name])]
+        self._unexplored += [*ahead, *reversed(names)]
         return Path(names, entry, exit, is_main)
+
+    def _rejoins(self, start: str, names: list[str]) -> bool:
+        """Whether `start` begins a branch into a loop on the path `names`."""
+        return start not in self._placed and not self.looped.isdisjoint(
+            nx.descendants(self.graph, start) & {*names}
+        )
 
     def _open(self, ways: dict[str, _Way], goal: str) -> list[str]:
         """The way to `goal`, and on from there to an arrow."""
@@ -136,7 +166,8 @@ class Paths:
         """What `start` reaches, with each loop cut at a minus sign, or else where it goes back most."""
 
         def length(source: str, target: str, _: object) -> int | None:
-            if target in self._placed:
+            is_anothers = self._channels.get(start) == start and self._channels.get(target, start) != start
+            if target in self._placed or is_anothers:
                 return None
             return len(self.graph) if self._net.is_negative(self.link(source, target)) else 1
 
@@ -171,6 +202,15 @@ class Paths:
             )
 
         return max(sorted(ways), key=merit)
+
+    def _is_load(self, root: str) -> bool:
+        """Whether a source only adds to a loop that hangs on an earlier path, and has no loop of its own."""
+        return root not in self._channels and all(
+            self._net.parts[each].kind == "junction"
+            and each in self.looped
+            and not self._placed.keys().isdisjoint(nx.ancestors(self.graph, each))
+            for each in self.graph[root]
+        )
 
     def _is_shown(self, name: str) -> bool:
         return (

@@ -22,6 +22,7 @@ class Request(NamedTuple):
     source: Pin
     targets: Sequence[Pin]
     """Any that is still free will do."""
+    returns_above: bool = False
 
 
 class Wire(NamedTuple):
@@ -79,7 +80,7 @@ class Router:
         link, source = request.link, request.source
         tree = self._trees.setdefault(link[:2], [])
         goals = {pin.gate: pin for pin in request.targets if pin not in self._entered}
-        found = self._search(source, tree, goals)
+        found = self._search(source, tree, goals, request.returns_above)
         if found is None:
             return False
         cost, way = found
@@ -106,7 +107,9 @@ class Router:
             for side in (-1, 1):
                 self._tolls[upright][(x + side, y) if upright else (x, y + side)] += _CROWDING
 
-    def _search(self, source: Pin, tree: list[Cell], goals: dict[Cell, Pin]) -> tuple[int, list[Cell]] | None:
+    def _search(
+        self, source: Pin, tree: list[Cell], goals: dict[Cell, Pin], returns_above: bool
+    ) -> tuple[int, list[Cell]] | None:
         closed, used, tolls = self._closed, self._used, self._tolls
         left, top, right, bottom = Area.around(Area(*gate, *gate) for gate in goals)
         # Feedback returns below the parts that it joins, and a bypass goes above them.
@@ -152,7 +155,7 @@ class Router:
                     cost += _BEND
                 if following in used[not upright]:
                     cost += _CROSSING
-                if turn == WEST and y < ceiling:
+                if turn == WEST and (y > floor if returns_above else y < ceiling):
                     cost += _WRONG_SIDE
                 elif turn == EAST and (y > floor or top == bottom != y):
                     cost += 1

@@ -13,8 +13,8 @@ from loopfold.views._drawing._flow import LEFT, Flow
 from loopfold.views._drawing._netlist import Link
 from loopfold.views._drawing._symbols import Area, Symbol
 
-_FEED, _FREE, _MODEL, _RETURN = range(4)
-"""From top to bottom: what only comes in, the main path and its parallels, a model, and feedback."""
+_FEED, _FREE, _MODEL, _RETURN, _ACROSS = range(5)
+"""From top to bottom: what only comes in, the main path and its parallels, a model, feedback, cross terms."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,12 +82,17 @@ class _Ranking:
         self._band: dict[str, int] = {}
         self._level_pin = {link.target: link.pin for link in flow.level}
         self._heights = []
+        self._across: dict[str, tuple[int, int]] = {}
+        """For the parts that lead from one main path to another: the upper band, and the one they leave."""
         for path in flow.paths:
             if path.is_main:
                 self._heights.append(fmean(spots[name].height for name in path.parts))
             ends = [*([path.entry.source] if path.entry else []), *([path.exit.target] if path.exit else [])]
             band = len(self._heights) - 1 if path.is_main else max(self._band[name] for name in ends)
             self._band |= dict.fromkeys(path.parts, band)
+            bands = {self._band[name] for name in ends}
+            if len(bands) > 1 and flow.facing[path.parts[0]] != LEFT and flow.in_one_loop(*ends):
+                self._across |= dict.fromkeys(path.parts, (min(bands), self._band[ends[0]]))
         parallel = [path for path in flow.paths if path.entry and flow.facing[path.parts[0]] != LEFT]
         # Graphviz does not care which way is up, and a reader goes from the main path downwards.
         self._sense = -1 if sum(self._height(path.parts) for path in parallel) < 0 else 1
@@ -104,10 +109,14 @@ class _Ranking:
         span = float(np.ptp([self._spots[name].column for name in ends]))
         if not names:
             band = max(self._band[name] for name in ends)
-            return (band, _RETURN, span, 0) if flow.returns(row.links[0]) else (band, _FEED, -span, 0)
+            below = flow.returns(row.links[0]) and not self._closes_above(band)
+            return (band, _RETURN, span, 0) if below else (band, _FEED, -span, 0)
         path, band = flow.path_of[names[0]], self._band[names[0]]
         if path.is_main:
             return band, _FREE, 0, 0
+        if names[0] in self._across:
+            upper, origin = self._across[names[0]]
+            return upper, _ACROSS, -origin, 0
         if path.entry is None and path.exit and path.exit.target not in row.offsets:
             side = self._pins_below(path.exit) or (1 + span) * (1 if flow.is_measurement(path.exit) else -1)
             *anchor, nudge = self.key(self._row_of[path.exit.target])
@@ -115,15 +124,19 @@ class _Ranking:
             return (band, _FEED, side, 0) if beside_main and side < 0 else (*anchor, nudge + side)
         facings = {flow.facing[name] for name in names}
         if facings == {LEFT}:
-            return band, _RETURN, span, 0
+            return (band, _FEED, -span, 0) if self._closes_above(band) else (band, _RETURN, span, 0)
         if LEFT in facings or (path.exit and flow.returns(path.exit)):
             return band, _MODEL, span, 0
         if path.exit and flow.path_of[path.exit.target].is_main:
             if pins := self._pins_below(path.exit):
                 return band, _FREE, 1.5 * pins, 0
-            if flow.enters_loop(path.exit):
+            if flow.enters_loop(path.exit._replace(source=path.parts[0])):
                 return band, _FEED, -span, 0
         return band, _FREE, self._sense * self._height(names) or 0.1, 0
+
+    def _closes_above(self, band: int) -> bool:
+        """The top loop of a coupled system does, which leaves the room below it to the cross terms."""
+        return band == 0 and any(upper == 0 for upper, _ in self._across.values())
 
     def _height(self, names: Iterable[str]) -> float:
         """How far below their main path Graphviz puts these parts."""

@@ -11,7 +11,7 @@ from loopfold.views._drawing._flow import LEFT, Flow
 from loopfold.views._drawing._junctions import with_small_junctions
 from loopfold.views._drawing._layout import Layout, lay_out
 from loopfold.views._drawing._marks import CELL, FAINT, Box, Group, Line, Mark, Point, Rect, extent
-from loopfold.views._drawing._netlist import Link, Netlist, Part, netlist
+from loopfold.views._drawing._netlist import ENABLE, Link, Netlist, Part, netlist
 from loopfold.views._drawing._pins import spread
 from loopfold.views._drawing._router import Wire
 from loopfold.views._drawing._symbols import EAST, SMALL, WEST, Area, Pin, Symbol, cells, named, symbol
@@ -70,7 +70,10 @@ def drawing(
         groups[name] = Group(symbols[name].marks, x * CELL, y * CELL, flow.facing[name] == LEFT, title=title)
     wires = {}
     for wire in layout.routing.wires:
-        passes_frame = wire.link.target in opened or parts[wire.link.target].kind == "outlet"
+        target = parts[wire.link.target]
+        passes_frame = target.kind == "outlet" or (
+            target.name in opened and target.inputs[wire.link.pin] != ENABLE
+        )
         line, *ornaments = _wire(wire, flow.net, arrow=not passes_frame)
         signal = parts[wire.link.source].outputs[wire.link.output].signal
         wires[wire.link] = Group((line,), title=signal), *ornaments
@@ -81,9 +84,10 @@ def _framed(part: Part, level: Level, widths: Mapping[str, int], depth: int) -> 
     outlets = [output.signal.partition(".")[2] for output in part.outputs]
     drawn = drawing(level, widths, depth, outlets)
     inside, layout = drawn.marks, drawn.layout
-    inputs = [layout.centres[name] for name in part.inputs]
+    inputs = [layout.centres[name] for name in part.inputs if name != ENABLE]
     outputs = [layout.centres[f"{name}→"] for name in outlets]
-    rate = [f"dt = {number(level.header.dt)}"] if level.header.dt else []
+    rate = ["continuous"] * level.is_continuous
+    rate += [f"dt = {number(level.header.dt)}"] if level.header.dt else []
     if part.block and part.block.every > 1:
         rate.append(f"every {part.block.every}")
     heading = row(words(part.name, 14), space(8), words(", ".join(rate), SMALL, FAINT))
@@ -98,6 +102,11 @@ def _framed(part: Part, level: Level, widths: Mapping[str, int], depth: int) -> 
         if wanted > right
     ]
     area = Area(left, -cells(-used.top + 28), wanted, cells(used.bottom + 12))
+    labels = []
+    if ENABLE in part.inputs:
+        label, area = words(ENABLE, SMALL, FAINT, italic=True), area._replace(bottom=area.bottom + 2)
+        inputs.append((left, area.bottom - 2))
+        labels.append(label.at(left * CELL + 5 + label.width / 2, inputs[-1][1] * CELL))
     frame = Rect(*(edge * CELL for edge in area))
     marks = Box("frame", frame, 8), heading.at(frame.left + 10 + heading.width / 2, frame.top + 14)
     # The layout takes a part's origin for its middle.
@@ -105,7 +114,7 @@ def _framed(part: Part, level: Level, widths: Mapping[str, int], depth: int) -> 
     return named(
         part,
         Symbol(
-            (Group((*marks, *extensions, inside), -shift * CELL),),
+            (Group((*marks, *labels, *extensions, inside), -shift * CELL),),
             (area._replace(left=left - shift, right=wanted - shift).grown(1),),
             tuple(Pin((left - shift, y), WEST) for _, y in inputs),
             tuple(Pin((wanted - shift, y), EAST) for _, y in outputs),

@@ -110,12 +110,16 @@ def symbol(part: Part, inverted: Collection[str], *, downward: bool = False) -> 
         drawn = _boxed(part, face(part.block), pen, least=(2, 1), downward=downward)
         return named(part, drawn if downward else _captioned(drawn, caption(part.block)))
     elif isinstance(part.block, Gain) and len(part.inputs) == 1:
-        drawn = _triangle(face(part.block))
+        drawn = _triangle(face(part.block, written=part.written))
     elif isinstance(part.block, DataBlock):
         drawn = _boxed(part, face(part.block, inverted), "plant" if part.is_plant else "data", (4, 2))
     else:
-        drawn = _boxed(part, face(part.block), "plant" if part.is_plant else "model")
-    return named(part, _captioned(drawn, caption(part.block, inverted)))
+        drawn = _boxed(
+            part,
+            face(part.block, (), part.written, continuous=part.is_continuous),
+            "plant" if part.is_plant else "model",
+        )
+    return named(part, _captioned(drawn, caption(part.block, inverted, part.written)))
 
 
 def named(part: Part, drawn: Symbol) -> Symbol:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import unicodedata
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -82,15 +83,18 @@ def number(value: float) -> str:
     return (f"{mantissa}e{int(exponent)}" if exponent else mantissa).replace("-", "−")
 
 
-def polynomial(terms: list[tuple[float, int]], letter: str) -> Face:
-    """From each coefficient with its power of `letter`."""
+def polynomial(terms: Sequence[tuple[float | str, int]], letter: str) -> Face:
+    """From each coefficient, a number or a name, with its power of `letter`."""
     faces: list[Face] = []
     for coefficient, degree in terms:
+        text = coefficient if isinstance(coefficient, str) else number(coefficient)
         if faces:
-            faces += [space(3.5), words("−" if coefficient < 0 else "+"), space(3.5)]
-            coefficient = abs(coefficient)
-        digits = number(coefficient)
-        faces.append(words(digits.removesuffix("1") if degree and abs(coefficient) == 1 else digits))
+            faces += [space(3.5), words("−" if text[0] == "−" else "+"), space(3.5)]
+            text = text.removeprefix("−")
+        if isinstance(coefficient, str):
+            faces += [variable(text), space(2.5 * bool(degree))]
+        else:
+            faces.append(words(text.removesuffix("1") if degree and abs(coefficient) == 1 else text))
         if degree:
             faces.append(variable(letter) if degree == 1 else power(variable(letter), number(degree)))
     return row(*faces) if faces else words("0")
