@@ -82,8 +82,14 @@ def _links(flat: Flat) -> nx.DiGraph[str]:
             if is_driven and (is_physical or nx.descendants(direct, path) & parts):
                 parts.add(path)
     else:
-        # With no Plant to go by, what reads an error is taken for the controller.
-        parts = {path for path in links if not any(turned for _, turned in _feeding(flat, path))}
+        # With no Plant to go by, what reads a difference is taken for the controller, unless one drives it.
+        feeds = {path: list(_feeding(flat, path)) for path in links}
+        parts = {
+            path
+            for path, each in feeds.items()
+            if not any(turned for _, turned in each)
+            or any(not turned and source not in dynamic for source, turned in each)
+        }
     links.remove_edges_from(closing)
     stated = [(a, b) for a, b in links.edges if "sampling" in flat.blocks[b].block.model_fields_set]
     links.remove_edges_from(stated)

@@ -44,6 +44,7 @@ WHOLE = {"blocks": {"v": block("Input"), "b": lag("v", 0.1), "y": lag("b", 1)}, 
         {"a": lag("u", 0.1), "y": TANK},
         {"a": lag("u", 5, gain=40), "y": lag("a", 5)},  # slow parts, in a fast loop
         MOTOR,
+        MOTOR | {"a": model("drop", 0.1), "y": model("torque", 1)},
     ],
 )
 def test_a_hold_that_matters(plant):
