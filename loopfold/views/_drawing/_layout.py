@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
 
 from loopfold._errors import LoopfoldError
 from loopfold.views._drawing._columns import TOO_TANGLED, abscissas, graphviz_spots
 from loopfold.views._drawing._flow import Flow
 from loopfold.views._drawing._netlist import Link
 from loopfold.views._drawing._pins import pinned
-from loopfold.views._drawing._router import Request, Router, Routing
+from loopfold.views._drawing._router import MANY_WIRES, Request, Router, Routing
 from loopfold.views._drawing._rows import Row, ordinates, rows
 from loopfold.views._drawing._symbols import Area, Cell, Pin, Symbol
 
@@ -32,13 +33,33 @@ class Layout:
 
 def lay_out(flow: Flow, symbols: Mapping[str, Symbol], pins: Mapping[str, Cell]) -> Layout:
     """A part that is not pinned stays where it would be without `pins`, unless it is in the way."""
-    trials = _Trials(flow, symbols)
+    parts = (
+        (each.name, each.kind, each.inputs, each.is_plant, type(each.block))
+        for each in flow.net.parts.values()
+    )
+    outlines = ((each.solid, each.inputs, each.outputs) for each in symbols.values())
+    shape = (*parts, *flow.net.links, *flow.net.recorded.items(), *flow.facing.items(), *outlines)
+    return _laid_out(_Task(shape, flow, symbols), tuple(pins.items()))
+
+
+@dataclass(frozen=True)
+class _Task:
+    """Most edits change what is written on a block and not its shape, and so need no new layout."""
+
+    shape: tuple[object, ...]
+    flow: Flow = field(compare=False)
+    symbols: Mapping[str, Symbol] = field(compare=False)
+
+
+@lru_cache(maxsize=8)
+def _laid_out(task: _Task, places: tuple[tuple[str, Cell], ...]) -> Layout:
+    trials, net, pins = _Trials(task.flow, task.symbols), task.flow.net, dict(places)
     if not pins:
         return trials.automatic()
-    is_whole = all(name in pins for name, part in flow.net.parts.items() if part.block and " " not in name)
-    centres = trials.centres(trials.order, 0) if is_whole else trials.automatic().centres
+    is_whole = all(name in pins for name, part in net.parts.items() if part.block and " " not in name)
+    centres = trials.centres(trials.order, 0) if is_whole else _laid_out(task, ()).centres
     for slack in _SLACKS:
-        if layout := trials.routed(pinned(flow.net, trials.rooms, centres, pins, slack), slack):
+        if layout := trials.routed(pinned(net, trials.rooms, centres, pins, slack), slack):
             return layout
     raise LoopfoldError(TOO_TANGLED)
 
@@ -56,7 +77,8 @@ class _Trials:
     def automatic(self) -> Layout:
         for slack in _SLACKS:
             if best := self.routed(self.centres(self.order, slack), slack):
-                return self._improved(best, slack)
+                # Among many wires there would be time to try only a few of hundreds of orders.
+                return best if len(best.routing.wires) > MANY_WIRES else self._improved(best, slack)
         raise LoopfoldError(TOO_TANGLED)
 
     def _improved(self, best: Layout, slack: int) -> Layout:

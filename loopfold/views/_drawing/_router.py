@@ -13,7 +13,7 @@ from loopfold.views._drawing._netlist import Link
 from loopfold.views._drawing._symbols import EAST, HEADINGS, WEST, Area, Cell, Pin
 
 _STEP, _BEND, _CROSSING, _CROWDING, _WRONG_SIDE, _NEW_DOT = 4, 20, 60, 3, 8, 18
-_MANY_WIRES, _GREED = 60, 2
+MANY_WIRES, _GREED = 60, 2
 """Among many wires the search leans towards its goal, which spares most of the work and adds a few bends."""
 
 
@@ -69,7 +69,7 @@ class Router:
         for request in requests:
             for pin in (request.source, *request.targets):
                 self._closed.update(map(pin.along, range(pin.lead + 1)))
-        self._greed = _GREED if len(requests) > _MANY_WIRES else 1
+        self._greed = _GREED if len(requests) > MANY_WIRES else 1
         routing = Routing()
         for request in requests:
             if not self._connect(request, routing):
@@ -117,7 +117,8 @@ class Router:
         ceiling, floor = min(top + bottom >> 1, source.gate[1]), max(top + bottom >> 1, source.gate[1])
 
         def estimate(x: int, y: int) -> float:
-            across, down = max(left - x, x - right, 0), max(top - y, y - bottom, 0)
+            across = left - x if x < left else x - right if x > right else 0
+            down = top - y if y < top else y - bottom if y > bottom else 0
             return self._greed * _STEP * (across + down) + (_BEND if across and down else 0)
 
         own = set(tree)
