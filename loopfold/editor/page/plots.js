@@ -1,0 +1,215 @@
+// Panels of curves that share their abscissa.
+
+import { h, render } from "./dom.js";
+import { iconButton } from "./widgets.js";
+
+/** @import * as PlotlyModule from "plotly.js" */
+/** @typedef {[number, number]} Span */
+/**
+ * @typedef {object} Curve
+ * @property {string} name
+ * @property {number[]} x
+ * @property {(number | null)[]} y
+ * @property {string} [signal] The signal of which it is an element.
+ * @property {string} [colour]
+ * @property {boolean} [dashed]
+ * @property {boolean} [held] Whether it keeps its value between samples.
+ * @property {boolean} [ghost] Whether it is of an earlier run.
+ */
+/**
+ * @typedef {object} Options
+ * @property {string} [abscissa]
+ * @property {string[]} [titles] One for each panel.
+ * @property {string[]} [units]
+ * @property {boolean} [hasOwnLegend] Whether the screen shows one legend for all panels.
+ * @property {boolean} [logarithmic]
+ * @property {boolean} [stacked] Whether only the last panel names the abscissa.
+ * @property {Span | null} [window]
+ * @property {Span | null} [stretch] What lies outside it is shaded.
+ * @property {(span: Span | null) => void} [onZoom]
+ * @property {(span: Span | null) => void} [onStretch] If given, a drag chooses a stretch and does not zoom.
+ * @property {(signal: string) => void} [onRemove]
+ */
+
+/** Those of the library's own plots, which stay apart for the colour-blind. */
+export const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#1F2937"];
+export const MUTED = "#6B7280";
+
+const CONFIGURATION = { displayModeBar: false, showTips: false, doubleClick: /** @type {false} */ (false) };
+const AXIS = {
+  gridcolor: "#EEF0F3",
+  zerolinecolor: "#D9DDE3",
+  automargin: false,
+  minexponent: 6,
+  ticklabelstandoff: 4,
+  exponentformat: /** @type {const} */ ("e"),
+  hoverformat: ".5~g",
+};
+
+function plotly() {
+  return /** @type {{Plotly: typeof PlotlyModule}} */ (/** @type {unknown} */ (window)).Plotly;
+}
+
+export class Plots {
+  element = h("div", { class: "plots" });
+  /** @type {{caption: HTMLElement, plot: HTMLElement, size: string}[]} */
+  #panels = [];
+  /** @type {Curve[][]} */
+  #curves = [];
+  /** @type {Options} */
+  #options = {};
+  #sizes = new ResizeObserver(() => {
+    if (this.#panels.some(({ plot, size }) => size !== sizeOf(plot)))
+      void this.show(this.#curves, this.#options);
+  });
+
+  constructor() {
+    this.#sizes.observe(this.element);
+  }
+
+  /** @param {Curve[][]} curves Those of each panel. @param {Options} options */
+  async show(curves, options) {
+    [this.#curves, this.#options] = [curves, options];
+    for (const { plot } of this.#panels.splice(curves.length)) {
+      plotly().purge(plot);
+      plot.parentElement?.remove();
+    }
+    while (this.#panels.length < curves.length) {
+      const [caption, plot] = [h("figcaption"), h("div", { class: "plot" })];
+      this.element.append(h("figure", {}, caption, plot));
+      this.#panels.push({ caption, plot, size: "" });
+    }
+    this.#panels.forEach(({ caption }, i) => render(caption, this.#caption(i)));
+    for (const panel of this.#panels) panel.size = sizeOf(panel.plot);
+    await Promise.all(
+      this.#panels.map((panel, i) => this.#draw(panel, curves[i] ?? [], i === curves.length - 1)),
+    );
+  }
+
+  close() {
+    this.#sizes.disconnect();
+    void this.show([], {});
+  }
+
+  /** @param {number} panel */
+  #caption(panel) {
+    const { titles, units, hasOwnLegend, onRemove } = this.#options;
+    return [
+      titles && h("b", {}, titles[panel]),
+      !hasOwnLegend && legend(this.#curves[panel] ?? [], onRemove),
+      units && h("span", { class: "unit" }, units[panel]),
+    ];
+  }
+
+  /** @param {{plot: HTMLElement, size: string}} panel @param {Curve[]} curves @param {boolean} isLast */
+  async #draw({ plot, size }, curves, isLast) {
+    const { abscissa = "time (s)", logarithmic, stacked, window, stretch, onStretch } = this.#options;
+    const [width, height] = size.split(" ").map(Number);
+    if (!width || !height) return;
+    const isNamed = isLast || !stacked;
+    const ends = curves.filter((curve) => !curve.ghost).flatMap(({ x }) => [x[0] ?? 0, x.at(-1) ?? 0]);
+    const [first, last] = [Math.min(...ends), Math.max(...ends)];
+    const range = window ?? (logarithmic || !(first < last) ? undefined : [first, last]);
+    const outside = stretch
+      ? [
+          [first, stretch[0]],
+          [Math.min(stretch[1], last), last],
+        ]
+      : [];
+    const isNew = !("on" in plot);
+    const shown = await plotly().react(
+      plot,
+      curves.map(trace),
+      {
+        width,
+        height,
+        margin: { l: 46, r: 12, t: 4, b: isNamed ? 36 : 6 },
+        font: { family: "system-ui, sans-serif", size: 11, color: "#667085" },
+        showlegend: false,
+        hovermode: "x unified",
+        hoverlabel: { bgcolor: "#FFFFFFE8", bordercolor: "#E1E4EA", font: { size: 11, color: "#1F2937" } },
+        dragmode: onStretch ? "select" : "zoom",
+        selectdirection: "h",
+        xaxis: {
+          ...AXIS,
+          type: logarithmic ? "log" : "linear",
+          ...(logarithmic && { dtick: 1 }),
+          ...(range && { range: [...range] }),
+          zeroline: false,
+          spikecolor: "#98A2B3",
+          spikethickness: -2,
+          spikedash: "solid",
+          showticklabels: isNamed,
+          fixedrange: logarithmic,
+          title: { text: isNamed ? abscissa : "", font: { size: 11 } },
+        },
+        yaxis: { ...AXIS, fixedrange: true, nticks: 6 },
+        shapes: outside.map(([x0, x1]) => ({
+          type: "rect",
+          yref: "paper",
+          x0,
+          x1,
+          y0: 0,
+          y1: 1,
+          fillcolor: "#E4E7ECB8",
+          line: { width: 0 },
+        })),
+      },
+      CONFIGURATION,
+    );
+    if (isNew) this.#listen(shown);
+  }
+
+  /** @param {PlotlyModule.PlotlyHTMLElement} plot */
+  #listen(plot) {
+    plot.on("plotly_relayout", (change) => {
+      const [start, end] = [change["xaxis.range[0]"], change["xaxis.range[1]"]];
+      if (start !== undefined && end !== undefined) this.#options.onZoom?.([Number(start), Number(end)]);
+    });
+    plot.on("plotly_selected", (selection) => {
+      const [start, end] = selection?.range?.x ?? [];
+      if (start !== undefined && end !== undefined) this.#options.onStretch?.([start, end]);
+    });
+    plot.on("plotly_doubleclick", () => (this.#options.onStretch ?? this.#options.onZoom)?.(null));
+  }
+}
+
+/** @param {Curve[]} curves @param {(signal: string) => void} [remove] */
+export function legend(curves, remove) {
+  return curves
+    .filter((curve) => !curve.ghost)
+    .map(({ name, signal, dashed, colour }) =>
+      h(
+        "span",
+        { class: "chip" },
+        h("i", { style: `border-top: 2px ${dashed ? "dashed" : "solid"} ${colour}` }),
+        name,
+        remove && signal && iconButton("close", `Stop plotting ${signal}`, () => remove(signal)),
+      ),
+    );
+}
+
+/** @param {HTMLElement} plot */
+function sizeOf(plot) {
+  return `${plot.clientWidth} ${plot.clientHeight}`;
+}
+
+/** @param {Curve} curve @returns {Partial<PlotlyModule.ScatterData>} */
+function trace({ name, x, y, colour, dashed, held, ghost }) {
+  return {
+    type: "scatter",
+    mode: "lines",
+    // Plotly would read tags in a name.
+    name: name.replaceAll("&", "&amp;").replaceAll("<", "&lt;"),
+    x,
+    y,
+    opacity: ghost ? 0.28 : 1,
+    hoverinfo: ghost ? "skip" : "all",
+    line: {
+      color: colour,
+      width: dashed ? 1.2 : 1.7,
+      dash: dashed ? "dash" : "solid",
+      shape: held ? "hv" : "linear",
+    },
+  };
+}
