@@ -1,8 +1,10 @@
 """Blocks that are recordings."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field, NonNegativeFloat
 
 from loopfold import _limits
@@ -17,6 +19,7 @@ from loopfold.lti._system import LinearSystem
 from loopfold.program._signal import Signal, as_signal
 
 _Samples = Annotated[int, Field(ge=0, le=_limits.ORDER)] | None
+_WEIGHTS = ("input_weight", "output_weight", "load_noise", "input_noise", "sensor_noise")
 
 
 class DataBlock(Block, abstract=True):
@@ -102,7 +105,8 @@ class DataObserver(DataBlock, LinearBlock):
     The predictor has a constant load on each input as one more state, and a Kalman gain for three standard
     deviations: `load_noise`, the load's change in a sample; `input_noise`, a white noise beside the load; and
     `sensor_noise`. The feedback minimises Σ `output_weight`·y² + `input_weight`·u², and takes off the load.
-    More `load_noise` and less `input_weight` make it faster. Its other keys are those of `DataForward`.
+    More `load_noise` and less `input_weight` make it faster. It acts on the newest update of the estimate
+    times `correction`, which above 1 is like a derivative. Its other keys are those of `DataForward`.
 
         DataObserver({"r": "filtered", "y": "y", "u": "u"}, data="log", input_weight=0.1, load_noise=0.05)
     """
@@ -114,21 +118,19 @@ class DataObserver(DataBlock, LinearBlock):
     load_noise: PositiveNumbers
     input_noise: NonNegativeFloat | Annotated[list[NonNegativeFloat], Field(min_length=1)] = 0.0
     sensor_noise: PositiveNumbers = 1.0
+    correction: NonNegativeFloat = 1.0
 
     def output_width(self, input_width: int) -> int:
         return self._channels()[0]
 
     def system(self, period: float) -> LinearSystem:
-        from loopfold.lti._compensator import Compensator
-        from loopfold.lti._observer import kalman_gain
-
         self.data.require_period(period)
         self._require_square()
-        compensator = Compensator(self._behavior().system)
+        plant = self._behavior().system
         with located(self.data):
-            K = compensator.state_feedback(self.input_weight, self.output_weight)
-            M = kalman_gain(compensator.loaded, self.load_noise, self.input_noise, self.sensor_noise)
-            return compensator.system(K, M)
+            return _compensated(
+                plant, self.correction, *(tuple(np.ravel(getattr(self, key))) for key in _WEIGHTS)
+            )
 
     def _equations(self, period: float, input_width: int) -> Equations:
         return _Stacked(Realization(self.system(period)), self.ports)
@@ -140,12 +142,24 @@ class DataObserver(DataBlock, LinearBlock):
                 f"{self.data} has {counted(inputs, 'input')} and {counted(outputs, 'output')}, and only a "
                 "square plant can hold every output at its set point. Choose as many inputs as outputs."
             )
-        for key in ("input_weight", "output_weight", "load_noise", "input_noise", "sensor_noise"):
+        for key in _WEIGHTS:
             if isinstance(values := getattr(self, key), list) and len(values) not in (1, inputs):
                 raise LoopfoldError(
                     f'"{key}" has {len(values)} numbers, and {self.data} has {counted(inputs, "input")}. '
                     "Give one number, or one for each."
                 )
+
+
+@lru_cache(maxsize=8)
+def _compensated(plant: LinearSystem, correction: float, *weights: tuple[float, ...]) -> LinearSystem:
+    """Kept, because every run and analysis of a diagram asks for it again."""
+    from loopfold.lti._compensator import Compensator
+    from loopfold.lti._observer import kalman_gain
+
+    compensator, costs = Compensator(plant), weights[:2]
+    M = kalman_gain(compensator.loaded, *weights[2:])
+    K, recovery = compensator.state_feedback(*costs), compensator.recovery_feedback(*costs)
+    return compensator.system(K, M, recovery, correction)
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,12 @@ from numpy.typing import ArrayLike
 from loopfold._errors import located, warn
 from loopfold._threads import single_threaded
 from loopfold.analysis._inspection import Inspection, inspected
-from loopfold.design._comparison import Entrant, rivals
 from loopfold.design._diagrams import controller_keys
 from loopfold.design._evidence import Evidence
 from loopfold.design._feedforward import Feedforward
 from loopfold.design._forms._choice import MAKERS
 from loopfold.design._plants import product, singular_range
 from loopfold.design._problem import Controller, Problem
-from loopfold.design._running import limits_kept, replay
 from loopfold.design._settings import ROBUSTNESS, Limits, Settings
 from loopfold.design._suitability import (
     doubts,
@@ -113,10 +111,7 @@ def designed(inspection: Inspection, settings: Settings, files: Sequence[Path] =
 
     keys = controller_keys(problem, controller, feedforward, settings.limits)
     outcome = Trial.of(problem, controller, keys)
-    ours = Entrant.of("this design", controller, problem, outcome)
-    replayed = None
-    if evidence.log.setpoints:
-        replayed = replay(problem, controller_keys(problem, controller, feedforward, limits_kept(problem)))
+    bandwidth = problem.criteria.performance(controller.feedback).bandwidth
     return Design(
         controller=Diagram.from_dict(keys),
         loop=outcome.tight().loop(keys),
@@ -129,14 +124,13 @@ def designed(inspection: Inspection, settings: Settings, files: Sequence[Path] =
         warnings=(
             *evidence.warnings,
             *problem.doubts,
-            *doubts(problem, ours.performance.bandwidth),
+            *doubts(problem, bandwidth),
             *controller.doubts,
         ),
         _files=tuple(each.resolve() for each in files),
         _outcome=outcome,
-        _entrants=(ours, *rivals(controller, outcome.trial)),
+        _controller=controller,
         _feedforward=feedforward,
-        _replay=replayed,
     )
 
 

@@ -17,7 +17,7 @@ from loopfold.lti._algebra import in_units
 from loopfold.lti._approximate import INTEGRATING
 from loopfold.lti._system import LinearSystem
 
-QUIETEST = 1e-3
+QUIETEST = 1e-4
 """No sensor is taken to have less noise than this share of its signal's spread, whatever the log shows."""
 
 WANDERING_MISFIT = 0.1

@@ -6,10 +6,11 @@ import numpy as np
 
 from loopfold._arrays import Array
 from loopfold._errors import RunError
-from loopfold.design._diagrams import around
+from loopfold.design._diagrams import around, controller_keys
+from loopfold.design._feedforward import Feedforward
 from loopfold.design._filter import by_channel
 from loopfold.design._forms._pid import Gains
-from loopfold.design._problem import Keys, Problem
+from loopfold.design._problem import Controller, Keys, Problem
 from loopfold.design._settings import Limits
 from loopfold.graph._diagram import Diagram
 from loopfold.solvers._simulate import simulate
@@ -40,18 +41,17 @@ class Replay(NamedTuple):
         return np.asarray(np.abs(self.r - np.array([self.logged, self.replayed])).mean(axis=1))
 
 
-def limits_kept(problem: Problem) -> Limits:
-    """The given limits, or else as far as the running controller went: its own, if it ever met them."""
-    given, u = problem.settings.limits, problem.evidence.measured.u
-    return Limits(*np.where(np.isfinite(given), given, [u.min(axis=0), u.max(axis=0)]))
-
-
-def replay(problem: Problem, controller: Keys) -> Replay | None:
+def replay(problem: Problem, controller: Controller, feedforward: Feedforward | None) -> Replay | None:
     """The log's set points, loads and noise under `controller`; None if that loses the plant.
 
     A linear plant then gives the logged output, plus its response to the difference of the two inputs.
     """
-    log = problem.evidence.log
+    log, given, u = problem.evidence.log, problem.settings.limits, problem.evidence.measured.u
+    if not log.setpoints:
+        return None
+    # The running controller's limits were at least as far apart as its input went.
+    limits = Limits(*np.where(np.isfinite(given), given, [u.min(axis=0), u.max(axis=0)]))
+    keys = controller_keys(problem, controller, feedforward, limits)
     index = int(np.argmax([len(each) for each in log.experiments]))
     run, r = log.experiments[index], log.setpoints[index]
     inputs = {"r": r, "u_logged": run.u, "y_logged": run.y}
@@ -65,7 +65,7 @@ def replay(problem: Problem, controller: Keys) -> Replay | None:
     holding = (
         run.u[0] if np.all(np.abs(r[0] - run.y[0]) < problem.evidence.output_spread / 10) else problem.point.u
     )
-    started = controller | {"parameters": controller["parameters"] | by_channel("u0", holding)}
+    started = keys | {"parameters": keys["parameters"] | by_channel("u0", holding)}
     try:
         result = simulate(Diagram.from_dict(around(problem, started, blocks)), inputs=inputs)
     except RunError:

@@ -1,7 +1,6 @@
 """The member of a family of controllers that rejects a load best, within bounds on robustness and noise."""
 
-import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import NamedTuple, Protocol
 
@@ -11,6 +10,7 @@ from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError
 from loopfold.design._criteria import Criteria
 from loopfold.design._plants import Feedback
+from loopfold.design._sqp import sqp_path
 
 NOISE_PRICE = 0.1
 """The power of the input's noise in the cost: twice the noise must cut the error by 7%."""
@@ -22,7 +22,7 @@ WORST_ROBUSTNESS = 5.0
 """No loop with a higher peak sensitivity is worth running."""
 
 ROOM = 1.06
-"""The least peak sensitivity takes an integral gain of nothing, so a bound is set this far above it."""
+"""The least peak sensitivity leaves next to no integral action, so a bound is set this far above it."""
 
 _BAND = 5
 """Neighbouring frequencies that share a constraint. Two peaks in one constraint would give it a corner."""
@@ -30,15 +30,19 @@ _BAND = 5
 _SCAN = (3e-5, 1.5, 18)
 """Crossovers in radians per sample, and how many to try between them."""
 
-_TRIES = 2
+_MISS_PRICE = 20.0
+"""In the choice of a start, 1/‖S‖ too low by 0.035 counts as much as twice the error."""
+
+_SLOW_PRICE = 0.03
+"""What the cost still counts for in the search for the safest, which would else have no integral left."""
+
+_FEW = 4
+"""With more parameters than this, the second start is used only if the first leads nowhere."""
+
 _JOINING = 3
 """The plants of each kind that join the search in each round, worst first."""
 
 _ROUNDS = 4
-_ITERATIONS = 40
-_DIFFERENCE = 1e-4
-_REACH = 9.0
-"""How far a parameter may move from its start. Parameters are logarithms, or of size 1."""
 
 _SPARE = 1e-3
 """What the search keeps in hand on each constraint, for rounding and for a peak between two frequencies."""
@@ -73,16 +77,20 @@ def optimum(family: Family, criteria: Criteria, bounds: Bounds) -> Optimum | Non
     """
     search = _Search(family, criteria, bounds)
     starts = search.starts()
-    found = min(map(search.cheapest, starts), key=search.merit)
+    found = search.cheapest(starts[0])
+    if len(found) <= _FEW or search.merit(found) >= _FAILED:
+        found = min(found, search.cheapest(starts[1]), starts[1], key=search.merit)
     if search.merit(found) < _FAILED:
         return Optimum(found, bounds)
     for loose in bounds, Bounds(bounds.peak_sensitivity, np.inf, np.inf):
         search = _Search(family, criteria, loose)
-        safest = min(map(search.safest, (found, *starts)), key=search.peak)
-        bound = max(float(f"{ROOM * search.peak(safest):.3g}"), bounds.peak_sensitivity)
+        safest = min(map(search.safest, (found, *starts)), key=search.danger)
+        least = -1 / search.danger(safest) if search.danger(safest) < 0 else np.inf
+        bound = max(float(f"{ROOM * least:.3g}"), bounds.peak_sensitivity)
         if bound <= max(WORST_ROBUSTNESS, bounds.peak_sensitivity):
             search = _Search(family, criteria, loose._replace(peak_sensitivity=bound))
-            return Optimum(min(search.cheapest(safest), safest, key=search.merit), search.bounds)
+            found = min(safest, *map(search.cheapest, (safest, starts[0])), key=search.merit)
+            return Optimum(found, search.bounds)
     return None
 
 
@@ -108,26 +116,36 @@ class _Search:
         self._known: dict[tuple[bytes, _Watched | None], _Figures] = {}
 
     def starts(self) -> list[Array]:
-        """The best crossover of each of the best shapes."""
-
-        def best(shape: tuple[Array, ...]) -> Array:
-            ranked = sorted(shape, key=lambda start: self.merit(start, _Watched()))
-            sound = next((start for start in ranked if self.merit(start) < _FAILED), None)
-            return min(ranked, key=self.merit) if sound is None else sound
-
-        shapes = zip(*map(self.family.starts, np.geomspace(*_SCAN)), strict=True)
-        return sorted(map(best, shapes), key=self.merit)[:_TRIES]
+        """The most promising one, and the best that keeps the bounds; or else one of another shape."""
+        shapes = list(zip(*map(self.family.starts, np.geomspace(*_SCAN)), strict=True))
+        promising = sorted((self._least(shape, self._promise) for shape in shapes), key=self._promise)
+        sound = self._least([start for shape in shapes for start in shape], self.merit)
+        return [promising[0], promising[1] if sound is promising[0] else sound]
 
     def merit(self, parameters: Array, watched: _Watched | None = None) -> float:
         """The cost of what keeps the bounds. What does not ranks behind, by how far it misses them."""
-        cost, distances, slack = self._figures(parameters, watched)
-        miss = max(1 / self.bounds.peak_sensitivity - distances.min(), -slack.min() / 10)
-        return cost if miss <= 0 else _FAILED + miss
+        miss = self._miss(parameters, watched)
+        return _FAILED + miss if miss else self._figures(parameters, watched).cost
 
-    def peak(self, parameters: Array, watched: _Watched | None = None) -> float:
-        """The least bound on the peak sensitivity that is kept; infinite if another bound is not."""
+    def _promise(self, parameters: Array, watched: _Watched | None = None) -> float:
+        return self._figures(parameters, watched).cost + _MISS_PRICE * self._miss(parameters, watched)
+
+    def _miss(self, parameters: Array, watched: _Watched | None) -> float:
         _, distances, slack = self._figures(parameters, watched)
-        return 1 / distances.min() if distances.min() > 0 and slack.min() >= 0 else np.inf
+        return float(max(0, 1 / self.bounds.peak_sensitivity - distances.min(), -slack.min() / 10))
+
+    def _least(self, starts: Sequence[Array], rank: Callable[..., float]) -> Array:
+        """More plants never improve a rank, so most starts need only be tried on the model."""
+        best, *others = sorted(starts, key=lambda start: rank(start, _Watched()))
+        for start in others:
+            if rank(start, _Watched()) < rank(best) and rank(start) < rank(best):
+                best = start
+        return best
+
+    def danger(self, parameters: Array, watched: _Watched | None = None) -> float:
+        """−1 over the least bound on the peak sensitivity that is kept; above 0 if none is."""
+        _, distances, slack = self._figures(parameters, watched)
+        return float(-distances.min() if slack.min() >= 0 else 2 - slack.min())
 
     def cheapest(self, start: Array) -> Array:
         def solved(start: Array, watched: _Watched) -> Array:
@@ -137,20 +155,20 @@ class _Search:
                     [cost, distances - (1 + _SPARE) / self.bounds.peak_sensitivity, slack - _SPARE]
                 )
 
-            return min(_sqp_path(goals, start), key=lambda x: self.merit(x, watched))
+            return min(sqp_path(goals, start), key=lambda x: self.merit(x, watched))
 
         return self._in_rounds(solved, start, self.merit)
 
     def safest(self, start: Array) -> Array:
         def solved(start: Array, watched: _Watched) -> Array:
             def goals(x: Array) -> Array:
-                _, distances, slack = self._figures(x[:-1], watched)
-                return np.hstack([-10 * x[-1], distances - x[-1], slack - _SPARE])
+                cost, distances, slack = self._figures(x[:-1], watched)
+                return np.hstack([_SLOW_PRICE * cost - 10 * x[-1], distances - x[-1], slack - _SPARE])
 
-            path = _sqp_path(goals, np.append(start, self._figures(start, watched).distances.min()))
-            return min((x[:-1] for x in path), key=lambda x: self.peak(x, watched))
+            path = sqp_path(goals, np.append(start, self._figures(start, watched).distances.min()))
+            return min((x[:-1] for x in path), key=lambda x: self.danger(x, watched))
 
-        return self._in_rounds(solved, start, self.peak)
+        return self._in_rounds(solved, start, self.danger)
 
     def _in_rounds(
         self, solved: Callable[[Array, _Watched], Array], start: Array, rank: Callable[..., float]
@@ -191,36 +209,10 @@ class _Search:
         both = [distances.min(axis=0), np.sign(others) * np.sqrt(np.abs(others))]
         performance = criteria.performance(feedback)
         noise = performance.noise.max()
+        # The error of a loop that is slower than the grid would be cut short.
+        is_judged = distances[0].min() > 0 and performance.bandwidth > 5 * criteria.radians[0]
         return _Figures(
-            np.log(performance.load_error * noise**NOISE_PRICE) if distances[0].min() > 0 else _FAILED,
+            np.log(performance.load_error * noise**NOISE_PRICE) if is_judged else _FAILED,
             np.minimum.reduceat(both, self._bands, axis=1).ravel().clip(-2, 2),
             np.log(np.array(self.bounds[1:]) / [noise, performance.lead]).clip(max=10),
         )
-
-
-def _sqp_path(goals: Callable[[Array], Array], start: Array) -> list[Array]:
-    """The points that SLSQP tries. The first goal is the cost, and the others must not be negative."""
-    from scipy.optimize import minimize
-
-    path = [start]
-
-    def cost(x: Array) -> float:
-        path.append(x.copy())
-        return float(goals(x)[0])
-
-    def slopes(x: Array) -> Array:
-        return (
-            np.array([goals(each) for each in x + _DIFFERENCE * np.eye(len(x))]) - goals(x)
-        ).T / _DIFFERENCE
-
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        minimize(  # type: ignore[call-overload]
-            cost,
-            start,
-            jac=lambda x: slopes(x)[0].copy(),
-            method="SLSQP",
-            bounds=[(x - _REACH, x + _REACH) for x in start],
-            constraints={"type": "ineq", "fun": lambda x: goals(x)[1:], "jac": lambda x: slopes(x)[1:]},
-            options={"maxiter": _ITERATIONS, "ftol": _SPARE / 10},
-        )
-    return path

@@ -15,6 +15,7 @@ from loopfold.design._problem import Controller, Keys, Problem, data_entry, numb
 from loopfold.design._settings import Limits
 from loopfold.graph._diagram import Diagram
 from loopfold.lti._algebra import solved
+from loopfold.lti._minimal import gains_at
 from loopfold.lti._step_metrics import StepMetrics, step_metrics
 from loopfold.solvers._simulate import simulate
 
@@ -217,7 +218,7 @@ def _holding_gain(problem: Problem, bandwidth: float) -> Array:
     model, gain = problem.model, problem.model.dc_gain()
     if np.isfinite(gain).all():
         return gain
-    return model.C @ np.linalg.solve((1 + bandwidth / 20) * np.eye(model.order) - model.A, model.B) + model.D
+    return np.asarray(gains_at(model, np.array([1 + bandwidth / 20], complex))[0].real)
 
 
 def _steps(gain: Array, spread: Array, reach: Array, room: Limits, free: Limits) -> tuple[Array, bool]:

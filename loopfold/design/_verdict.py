@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from loopfold._files import StrPath, protect, write_files
+from loopfold._threads import single_threaded
 from loopfold.analysis._findings import Section, as_text
 from loopfold.design import _wording
-from loopfold.design._comparison import Entrant
+from loopfold.design._comparison import Entrant, rivals
 from loopfold.design._diagrams import CONTROLLER_FILE, beside_its_controller
 from loopfold.design._feedforward import Feedforward
-from loopfold.design._running import Replay
+from loopfold.design._problem import Controller
+from loopfold.design._running import Replay, replay
 from loopfold.design._trial import Outcome
 from loopfold.graph._diagram import Diagram
 from loopfold.graph._json import to_json
@@ -58,21 +61,21 @@ class Design:
 
     _files: tuple[Path, ...] = field(repr=False)
     _outcome: Outcome = field(repr=False)
-    _entrants: tuple[Entrant, ...] = field(repr=False)
-    """This design, and then its rivals."""
+    _controller: Controller = field(repr=False)
     _feedforward: Feedforward | None = field(repr=False)
-    _replay: Replay | None = field(repr=False)
 
     def save(self, folder: StrPath) -> None:
         """Write controller.json, loop.json, design.png and report.html into `folder`: all, or none."""
         paths = [Path(folder, name) for name in FILES]
         protect(self._files, *paths)
         figure = self._figure()
+        png = render(figure, "png")
+        verdict = Verdict(_wording.title(self), self._sections(), self.warnings, png, figure.get_figwidth())
         contents: list[str | bytes] = [
             to_json(self.controller.to_dict()),
             to_json(beside_its_controller(self.loop.to_dict())),
-            render(figure, "png"),
-            report_html(self.loop, Verdict(_wording.title(self), self._sections(), self.warnings, figure)),
+            png,
+            report_html(self.loop, verdict),
         ]
         write_files(dict(zip(paths, contents, strict=True)))
 
@@ -88,11 +91,23 @@ class Design:
     def _repr_png_(self) -> bytes:
         return render(self._figure(), "png")
 
+    @cached_property
+    @single_threaded()
+    def _entrants(self) -> tuple[Entrant, ...]:
+        """This design, and then its rivals. They are tuned only when they are to be shown."""
+        trial = self._outcome.trial
+        ours = Entrant.of("this design", self._controller, trial.problem, self._outcome)
+        return ours, *rivals(self._controller, trial)
+
+    @cached_property
+    def _replay(self) -> Replay | None:
+        return replay(self._outcome.trial.problem, self._controller, self._feedforward)
+
     def _sections(self) -> list[Section]:
         return _wording.sections(self)
 
     def _curves(self) -> Curves:
-        trial, ours = self._outcome.tight(), self._entrants[0].controller
+        trial, ours = self._outcome.tight(), self._controller
         evidence, criteria = trial.problem.evidence, trial.problem.criteria
         plausible = criteria.plausible[criteria.ranked(ours.feedback)[0]]
         tried = {each.name: each.outcome for each in self._entrants if each.outcome}
@@ -110,6 +125,7 @@ class Design:
             {name: each.timed_as(trial) for name, each in tried.items()},
             trial.disturbed,
             np.array(trial.problem.settings.limits),
+            np.array(trial.problem.settings.output_limits),
             Sensitivity(
                 criteria.radians / evidence.dt,
                 {each.name: 1 / criteria.model.distances(each.controller.feedback)[0] for each in stable},

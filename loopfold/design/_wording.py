@@ -88,7 +88,7 @@ def _figures(entrant: Entrant, design: Design) -> dict[str, Any]:
 
 
 def _tuning(design: Design) -> Iterator[Row]:
-    evidence, controller = design._outcome.trial.problem.evidence, design._entrants[0].controller
+    evidence, controller = design._outcome.trial.problem.evidence, design._controller
     behavior, fits = evidence.behavior, ", ".join(f"{fit:.1f}%" for fit in evidence.fits)
     yield "fit", f"{fits} (order {behavior.order}, delay {counted(behavior.delay, 'sample')})"
     yield (
@@ -150,7 +150,7 @@ def _robustness(design: Design) -> Iterator[Row]:
 
 
 def _worst_peak(design: Design) -> float:
-    worst = design._outcome.trial.problem.criteria.worst_peak(design._entrants[0].controller.feedback)
+    worst = design._outcome.trial.problem.criteria.worst_peak(design._controller.feedback)
     return max(worst, design.margins.peak_sensitivity)
 
 

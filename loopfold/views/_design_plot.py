@@ -20,7 +20,7 @@ _LEAST_SENSITIVITY = 0.03
 """The frequency axis starts where the loop rejects all but this much of a disturbance."""
 
 _LOGGED = "#B6BCC6"
-_RIVALS = {"best PID": COLOURS[4], "running PID": COLOURS[3]}
+_RIVALS = {"best PID": COLOURS[4], "best PI": COLOURS[4], "running PID": COLOURS[3]}
 
 
 class Sensitivity(NamedTuple):
@@ -42,7 +42,8 @@ class Curves(NamedTuple):
     disturbed: int
     """The sample at which the load comes."""
     limits: Array
-    """A row of lower and a row of upper ones."""
+    """The inputs': a row of lower and a row of upper ones."""
+    output_limits: Array
     sensitivity: Sensitivity
     replay: tuple[Array, Array, Array] | None
     """The log's set point and output, and the output that the design would have given."""
@@ -51,14 +52,19 @@ class Curves(NamedTuple):
 def design_plot(title: str, curves: Curves) -> Figure:
     log, dt, count = curves.log, curves.dt, len(curves.log.output_names)
     rows = count * (3 if curves.replay else 2)
-    figure = new_figure(14, 1.2 + 2.6 * rows**0.9, title)
-    grid = figure.add_gridspec(rows, 3)
+    height = 1.2 + 2.6 * rows**0.9
+    figure = new_figure(14, height, title)
+    # Fixed margins: solving for them takes as long as drawing.
+    figure.set_layout_engine("none")
+    edges = {"left": 0.06, "right": 0.985, "top": 1 - 0.75 / height, "bottom": 0.55 / height}
+    grid = figure.add_gridspec(rows, 3, wspace=0.24, hspace=0.4, **edges)
     measured = np.vstack([each.y for each in log.experiments])
 
     def panel(cell: Any, name: str) -> Axes:
         axes = style(figure.add_subplot(cell))
         axes.set_ylabel(name, parse_math=False)
         axes.margins(x=0)
+        axes.locator_params(nbins=6)
         return axes
 
     for i, (u, y) in enumerate(zip(log.input_names, log.output_names, strict=True)):
@@ -80,7 +86,6 @@ def design_plot(title: str, curves: Curves) -> Figure:
         for axes in timed if i == count - 1 else ():
             axes.set_xlabel("time (s)")
     _sensitivity(panel(grid[count : 2 * count, 2], "gain"), curves.sensitivity)
-    figure.align_ylabels()
     return figure
 
 
@@ -94,10 +99,14 @@ def _trial(outputs: tuple[Axes, Axes], inputs: tuple[Axes, Axes], curves: Curves
         _curve(outputs[1], curves.dt, (y - r)[after], **look, label=name)
         for axes, part in zip(inputs, (u[before], u[after]), strict=True):
             _curve(axes, curves.dt, part, drawstyle="steps-post", **look)
-            # A distant limit would squeeze the curve flat.
-            limits = curves.limits[:, channel]
-            for limit in limits[np.abs(limits - part.mean()) < 2 * np.ptp(part)]:
-                axes.axhline(limit, color=COLOURS[1], linestyle=":", linewidth=1, label="limit")
+            _limits(axes, curves.limits[:, channel], part)
+        _limits(outputs[0], curves.output_limits[:, channel], y[before])
+
+
+def _limits(axes: Axes, limits: Array, curve: Array) -> None:
+    """A distant limit would squeeze the curve flat."""
+    for limit in limits[np.abs(limits - curve.mean()) < 2 * np.ptp(curve)]:
+        axes.axhline(limit, color=COLOURS[1], linestyle=":", linewidth=1, label="limit")
 
 
 def _look(name: str) -> dict[str, Any]:
@@ -133,6 +142,7 @@ def _sensitivity(axes: Axes, sensitivity: Sensitivity) -> None:
         axes.fill_between(w, least, most, color=COLOURS[5], alpha=0.4, linewidth=0, label="plausible plants")
     axes.axhline(sensitivity.bound, color=COLOURS[1], linestyle=":", linewidth=1, label="bound")
     highest = max(gains.max(), *(each.max() for each in sensitivity.gains.values()))
+    axes.minorticks_off()
     axes.set(xlabel="frequency (rad/s)", xlim=(w[0], w[-1]))
     axes.set_ylim(0, 1.1 * np.clip(highest, sensitivity.bound, 3 * sensitivity.bound))
     _heading(axes, "Sensitivity")

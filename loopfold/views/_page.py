@@ -99,8 +99,11 @@ def findings(sections: Iterable[Section]) -> Html:
 
 
 def plot(figure: Figure, description: str) -> Html:
-    content = base64.b64encode(render(figure, "png", dpi=_DPI)).decode()
-    width = round(figure.get_figwidth() * _PIXELS_IN_INCH)
+    return picture(render(figure, "png", dpi=_DPI), figure.get_figwidth(), description)
+
+
+def picture(png: bytes, inches: float, description: str) -> Html:
+    content, width = base64.b64encode(png).decode(), round(inches * _PIXELS_IN_INCH)
     image = f'<img alt="{_escaped(description)}" width="{width}" src="data:image/png;base64,{content}">'
     return Html(f"<figure>{image}</figure>")
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from loopfold._errors import LoopfoldError, LoopfoldWarning, RunError, counted, listing, warn
 from loopfold._files import StrPath, protect, write_files
@@ -36,19 +36,18 @@ from loopfold.views._outline import Outline
 from loopfold.views._page import Html
 from loopfold.views._time_plot import time_plot
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _MOST_FITS = 20
 
 
 class Verdict(NamedTuple):
-    """What a design puts at the head of its loop's report. It stands for the run and the fits."""
+    """What a design puts at the head of its loop's report. It stands for the report's own plots."""
 
     title: str
     sections: Sequence[Section]
     warnings: Sequence[str]
-    figure: Figure
+    png: bytes
+    inches: float
+    """The picture's width."""
 
 
 def report(
@@ -98,7 +97,7 @@ def report_html(
             *(_verdict(verdict) if verdict else ()),
             *_drawing(diagram, parameters, flat),
             *(() if verdict else _response(flat, duration)),
-            *(_judgement(analysis) if analysis else ()),
+            *(_judgement(analysis, plotted=not verdict) if analysis else ()),
             *(() if verdict else _fits(flat)),
             *_blocks(planned),
         ]
@@ -152,7 +151,9 @@ def _headlines(analysis: Analysis) -> Iterator[tuple[str, str]]:
 def _verdict(verdict: Verdict) -> Iterator[Html]:
     yield _page.heading("Verdict")
     yield _page.findings(verdict.sections)
-    yield _page.plot(verdict.figure, "The loop in time, the fit of the model, and the sensitivity")
+    yield _page.picture(
+        verdict.png, verdict.inches, "The loop in time, the fit of the model, and the sensitivity"
+    )
 
 
 def _drawing(diagram: Diagram, parameters: Mapping[str, Any] | None, flat: Flat) -> Iterator[Html]:
@@ -189,10 +190,10 @@ def _response(flat: Flat, duration: float | None) -> Iterator[Html]:
         yield _page.table(("signal", "final", "min", "max"), rows)
 
 
-def _judgement(analysis: Analysis) -> Iterator[Html]:
+def _judgement(analysis: Analysis, *, plotted: bool) -> Iterator[Html]:
     yield _page.heading("Analysis")
     yield _page.findings(analysis._sections())
-    if analysis.transfer or analysis.margins:
+    if plotted and (analysis.transfer or analysis.margins):
         with _optional("plot of the analysis"):
             yield _page.plot(analysis_plot(analysis), "Step response, Bode, pole-zero and Nyquist plots")
 

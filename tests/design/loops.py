@@ -6,7 +6,6 @@ import numpy as np
 from scipy import linalg, signal
 
 import loopfold as lf
-from loopfold.lti._minimal import structural_minreal
 from loopfold.lti._system import LinearSystem
 
 RADIANS = np.union1d(np.geomspace(1e-5, np.pi, 500), np.linspace(0.01, np.pi, 500))
@@ -20,7 +19,7 @@ class Loop(NamedTuple):
 
     @classmethod
     def of(cls, diagram, plant):
-        return cls(structural_minreal(lf.linearize(diagram, ["r", "y"], "u").system), plant)
+        return cls(lf.linearize(diagram, ["r", "y"], "u").system, plant)
 
     @classmethod
     def on_the_error(cls, K, plant):
@@ -56,6 +55,17 @@ class Loop(NamedTuple):
         """The root mean square of a single input, for white sensor noise of size 1."""
         G, K = (each.ravel() for each in self.gains())
         return np.sqrt(np.trapezoid(np.abs(K / (1 + G * K)) ** 2, RADIANS) / np.pi)
+
+
+def closed(controller, plant, set_points, u0=40, y0=300):
+    """(u, y) with the true plant, which starts at rest at (u0, y0)."""
+    x, run = np.zeros(plant.order), []
+    for r in set_points:
+        y = y0 + (plant.C @ x).item()
+        u = controller.step(r=r, y=y)["u"]
+        x = plant.A @ x + plant.B[:, 0] * (u - u0)
+        run.append((u, y))
+    return np.transpose(run)
 
 
 def imc_ise(plant, tau, dt, samples):

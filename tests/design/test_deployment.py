@@ -5,18 +5,8 @@ import pytest
 
 import loopfold as lf
 from loopfold.behavior import Trajectory
+from tests.design.loops import closed
 from tests.design.plants import record, wood_berry
-
-
-def closed(controller, plant, set_points, u0=40, y0=300):
-    """(u, y) with the true plant, which starts at rest at (u0, y0)."""
-    x, run = np.zeros(plant.order), []
-    for r in set_points:
-        y = y0 + (plant.C @ x).item()
-        u = controller.step(r=r, y=y)["u"]
-        x = plant.A @ x + plant.B[:, 0] * (u - u0)
-        run.append((u, y))
-    return np.transpose(run)
 
 
 def designed(heater, **options):

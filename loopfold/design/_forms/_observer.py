@@ -32,10 +32,12 @@ class Weights(NamedTuple):
     load_noise: Array
     input_noise: Array
     sensor_noise: Array
+    correction: Array
 
     def as_keys(self) -> Keys:
         """A single output is its own measure."""
-        idle = ("output_weight", "sensor_noise") if len(self.output_weight) == 1 else ()
+        idle = ["output_weight", "sensor_noise"] if len(self.output_weight) == 1 else []
+        idle += ["correction"] if self.correction == 1 else []
         return {name: number_or_list(each) for name, each in self._asdict().items() if name not in idle}
 
 
@@ -80,7 +82,12 @@ def observer(problem: Problem) -> Controller:
 
 
 class Observers:
-    """The parameters are the logarithms of three gains for each input, in the criteria's units."""
+    """The parameters are the logarithms of three gains for each input, in the criteria's units.
+
+    Last comes that of the correction, if it `corrects`.
+    """
+
+    corrects = True
 
     def __init__(self, problem: Problem) -> None:
         self.criteria, self.compensator = problem.criteria, Compensator(problem.model)
@@ -93,13 +100,14 @@ class Observers:
     def starts(self, radians: float) -> Iterator[Array]:
         gains = 1 / np.linalg.norm(self.criteria.response_at(radians), axis=0)
         for feedback, load, noise in SHAPES:
-            yield np.log(np.outer([feedback, load * radians, noise], gains)).ravel()
+            yield np.append(np.log(np.outer([feedback, load * radians, noise], gains)), [0] * self.corrects)
 
     def weights(self, parameters: Array) -> Weights:
         """In the log's units, with the first output's as the measure of the others."""
-        feedback, load, noise = np.exp(parameters).reshape(3, -1) * self._inputs / self._outputs[0]
+        gains, correction = np.split(np.exp(parameters), [3 * len(self._inputs)])
+        feedback, load, noise = gains.reshape(3, -1) * self._inputs / self._outputs[0]
         outputs = self._outputs / self._outputs[0]
-        return Weights(feedback**-2, outputs**-2, load, noise, outputs)
+        return Weights(feedback**-2, outputs**-2, load, noise, outputs, np.append(correction, 1)[:1])
 
     def feedback(self, parameters: Array) -> Feedback:
         return self.factors(self.weights(parameters))[0]
@@ -116,8 +124,10 @@ class Observers:
     def state_feedback(self, weights: Weights) -> Array:
         return self._state_feedback(*map(tuple, weights[:2]))
 
-    def _estimated(self, *noises: tuple[float, ...]) -> Complex:
-        compensator = self.compensator
-        states = compensator.prediction(kalman_gain(compensator.loaded, *noises), self.criteria.radians)
+    def _estimated(self, *keys: tuple[float, ...]) -> Complex:
+        compensator, (*noises, (correction,)) = self.compensator, keys
+        states = compensator.prediction(
+            kalman_gain(compensator.loaded, *noises), correction, self.criteria.radians
+        )
         states[..., : len(self._inputs)] += self._in_transit
         return states

@@ -11,10 +11,10 @@ from loopfold.analysis._findings import Row
 from loopfold.design._diagrams import bounds
 from loopfold.design._filter import by_channel, rounded
 from loopfold.design._forms._tuned import tuned
-from loopfold.design._plants import Feedback, Plants, product
+from loopfold.design._plants import Feedback, product
 from loopfold.design._problem import Controller, Keys, Problem
 from loopfold.design._settings import Limits
-from loopfold.lti._minimal import element
+from loopfold.lti._minimal import gains_at
 from loopfold.lti._system import Complex
 
 SHAPES = ((1, 0.2, 0.1), (0.8, 0.15, 0.6), (0.3, 1, 0.1), (0.5, 0.05, 1))
@@ -22,6 +22,9 @@ SHAPES = ((1, 0.2, 0.1), (0.8, 0.15, 0.6), (0.3, 1, 0.1), (0.5, 0.05, 1))
 
 IDLE = 0.005
 """A derivative that changes the controller's gain by less than this share is left out."""
+
+UNFILTERED = 0.01
+"""So is a filter shorter than this share of the sample period."""
 
 WEIGHTS = np.linspace(1, 0, 21)
 OVERSHOOT_PRICE = 3.0
@@ -61,8 +64,8 @@ class Gains(NamedTuple):
         return f"Kp {Kp:.3g}" + f", Ti {Ti:.3g} s" * bool(self.ki) + f", Td {Td:.3g} s" * bool(self.kd)
 
 
-def pid(problem: Problem) -> Controller:
-    family = _Pids(problem)
+def pid(problem: Problem, *, derivative: bool = True) -> Controller:
+    family = _Pids(problem, derivative)
     parameters, bound, doubts = tuned(family, problem, "PID")
     loops = [_tidied(each, problem) for each in family.gains(parameters)]
     return with_gains(problem, _weighted(loops, problem), bound, doubts)
@@ -114,19 +117,21 @@ def with_gains(
 class _Pids:
     """The parameters are the logarithms of kp, ki, kd and tf for each loop, in the criteria's units."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.criteria = problem, problem.criteria
+    def __init__(self, problem: Problem, derivative: bool) -> None:
+        self.problem, self.criteria, self.terms = problem, problem.criteria, 4 if derivative else 2
         self.signs = _signs(problem)
 
     def starts(self, radians: float) -> Iterator[Array]:
-        gains = 1 / np.linalg.norm(self.criteria.response_at(radians), axis=0)
+        gains = 1 / np.abs(self.criteria.response_at(radians).diagonal())
         for kp, ki, kd in SHAPES:
             filters = np.full(len(gains), 0.3 + 0.15 / radians)
-            yield np.log([kp * gains, ki * radians * gains, kd / radians * gains, filters]).ravel()
+            yield np.log(
+                [kp * gains, ki * radians * gains, kd / radians * gains, filters][: self.terms]
+            ).ravel()
 
     def gains(self, parameters: Array) -> list[Gains]:
         evidence = self.problem.evidence
-        kp, ki, kd, tf = np.exp(parameters).reshape(4, -1)
+        kp, ki, kd, tf = np.pad(np.exp(parameters).reshape(self.terms, -1), ((0, 4 - self.terms), (0, 0)))
         units, dt = self.signs * evidence.input_spread / evidence.output_spread, evidence.dt
         return list(map(Gains, units * kp, units * ki / dt, units * kd * dt, tf * dt))
 
@@ -139,12 +144,9 @@ def _signs(problem: Problem) -> Array:
     plants, log = problem.criteria.model, problem.evidence.log
     if problem.model.inputs == 1:
         return plants.signs()
-    signs = np.array(
-        [
-            Plants.of([element(problem.model, i, i)], plants.radians[:1]).signs()[0]
-            for i in range(problem.model.inputs)
-        ]
-    )
+    # Just beyond every pole, a path's gain has the sign of the way in which its step response ends up going.
+    beyond = 1 + plants.radians[0] + 2 * max(abs(problem.evidence.slowest_pole) - 1, 0)
+    signs: Array = np.sign(gains_at(problem.model, np.array([beyond], complex))[0].diagonal().real)
     if signs.prod() != plants.signs()[0]:
         raise LoopfoldError(
             f"PIDs that pair {', '.join(log.input_names)} with {', '.join(log.output_names)}, in that order, "
@@ -171,6 +173,8 @@ def _tidied(gains: Gains, problem: Problem) -> Gains:
     w, dt = problem.criteria.radians, problem.evidence.dt
     if np.abs(gains.response(w, dt, c=0) / gains.response(w, dt) - 1).max() < IDLE:
         gains = gains._replace(kd=0, tf=0)
+    if gains.tf < UNFILTERED * dt:
+        gains = gains._replace(tf=0)
     return Gains(*(rounded(each, DIGITS) for each in gains))
 
 
@@ -199,9 +203,9 @@ def _rows(gains: Gains, problem: Problem, loop: int) -> Iterator[Row]:
     Kp, Ti, Td, N = gains.standard().values()
     change = "falls" if gains.ki > 0 else "rises"
     yield "action", f"{_action(gains)}: {u} {change} as {y} rises. The gains act on the set point less {y}"
-    derivative = f"Td {Td:.4g} s, filtered at Td/{N:.3g}" if gains.kd else "Td 0"
+    derivative = f"Td {Td:.4g} s" + f", filtered at Td/{N:.3g}" * bool(gains.tf)
     yield "standard form", f"Kp {Kp:.4g} {unit}, Ti {Ti:.4g} s, {derivative}"
-    derivative = f"kd {gains.kd:g} s, filtered with tf {gains.tf:g} s" if gains.kd else "kd 0"
+    derivative = f"kd {gains.kd:g} s" + f", filtered with tf {gains.tf:g} s" * bool(gains.tf)
     yield "parallel form", f"kp {gains.kp:g}, ki {gains.ki:g} /s, {derivative}; each in {unit}"
     period = f"every {problem.evidence.dt:.4g} s or faster"
     yield "set-point weights", f"{gains.b:g} in P, 0 in D. Run it {period}"

@@ -85,6 +85,8 @@ def predictive(problem: Problem) -> Controller:
 class Predictives(Observers):
     """The observers' parameters, but the weight is on the input's moves. `known` is one more start."""
 
+    corrects = False
+
     def __init__(self, problem: Problem, horizon: int, known: Array | None = None) -> None:
         late = bool(problem.model.D.any())
         model = one_sample_later(problem.model) if late else problem.model
