@@ -18,7 +18,7 @@ DRIFT = 0.2
 """A log shows one operating point on one day. Elsewhere, each input's gain may be off by this much."""
 
 DELAY_DRIFT = 0.15
-"""And the delay by this share. At the logged gain it may be a sample longer still, for the computing."""
+"""And the delay by this share. At the logged gain, also by the sample that computing may take."""
 
 _TIMES = np.unique(np.geomspace(1, 2e5, 220).round()) - 0.5
 """The samples, plus a half, at which a response's running sum is taken."""
@@ -91,7 +91,7 @@ class Criteria:
     def drifted(self) -> Plants:
         """What no log shows: the plant at other levels and on other days."""
         change = DELAY_DRIFT * (self.dead_time + 1)
-        late = self.model.changed(1, change + 1) + self.model.changed(1 - DRIFT, change)
+        late = self.model.changed(1, max(change, 1)) + self.model.changed(1 - DRIFT, change)
         return self.raised(change) + self.model.changed(1 + DRIFT, -change) + late
 
     def ranked(self, feedback: Feedback) -> tuple[list[int], Array]:
