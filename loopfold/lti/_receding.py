@@ -56,7 +56,8 @@ class Tracking:
     def stages(self) -> Iterator[Stage]:
         """From the last stage backwards, without end. So the Nth is the first of a horizon of N."""
         m, (A, B) = self.model.inputs, self._transition
-        both, identity = np.hstack([B, A]), np.eye(m)
+        # The inputs are eliminated from the last to the first, so that each depends on no later part of z.
+        both, identity = np.hstack([B[:, ::-1], A]), np.eye(m)[::-1]
         moves = np.hstack([identity, -self._part(1)]) * self._root_move_weight[:, np.newaxis]
         errors = self._ahead @ self._part(0) - self._part(2) - self._part(3)
         errors *= np.sqrt(self.output_weight)[:, np.newaxis]
@@ -64,8 +65,8 @@ class Tracking:
         while True:
             stacked = np.vstack([np.vstack([to_go, errors]) @ both, moves])
             triangle = np.asarray(np.linalg.qr(stacked, mode="r"))
-            spread, to_go = np.linalg.inv(triangle[:m, :m]), triangle[m:, m:]
-            yield Stage(-spread @ triangle[:m, m:], spread)
+            inverse, to_go = np.triu(np.linalg.inv(triangle[:m, :m]))[::-1], triangle[m:, m:]
+            yield Stage(-inverse @ triangle[:m, m:], inverse[:, ::-1])
 
     def law(self, first: Stage) -> Array:
         """The input without limits, from [x; u(k − 1); r]."""

@@ -14,6 +14,9 @@ from loopfold._arrays import Array
 from loopfold.program._routine import Routine, invoke
 from loopfold.program._scalar import Scalar
 
+_LEAST_CAPACITY = 4
+"""In shorter arrays, C compilers warn of subscripts in passes of a loop that are never made."""
+
 
 class Solution(NamedTuple):
     values: Sequence[Scalar]
@@ -49,14 +52,17 @@ class ActiveSet(Routine):
         self.reported = reported
         self.iterations = iterations
         # One row more than can be independent: a dependent row enters, and then pushes another out.
-        self.capacity = min(self.rows, self.unknowns + int(np.count_nonzero(softness)) + 1)
-        self.count = 0
+        self.capacity = max(
+            _LEAST_CAPACITY, min(self.rows, self.unknowns + int(np.count_nonzero(softness)) + 1)
+        )
+        self.count = self.triangular = 0
         self.distance = 0.0
 
         self.normals, self.gains, self.softness = map(_table, (normals, gains, softness))
         self.lower, self.upper = map(_table, limits)
         self.norms = _table(np.sqrt((normals**2).sum(axis=1) + softness))
         self.lengths = _table(np.array([len(np.trim_zeros(row, "b")) for row in normals], np.int64))
+        self.order = _table(np.lexsort((self.lengths, softness > 0)).astype(np.int64))
         self.starts = _table(np.array([i * (i - 1) // 2 for i in range(self.capacity)], np.int64))
 
         self.z = np.empty(self.unknowns)
@@ -89,6 +95,10 @@ class ActiveSet(Routine):
         self._resume(given, self.parameters)
         if not self._iterate():
             results[self.reported + self.rows] = 1.0
+        for row in range(self.rows):
+            if self.values[row] * 0.0 != 0.0:
+                self._give_up(results)
+                return
         for row in range(self.reported):
             results[row] = self.values[row]
         for row in range(self.rows):
@@ -106,6 +116,12 @@ class ActiveSet(Routine):
                 for i in range(self.count):
                     slope -= self.step[i] * self.gains[self.members[i], j]
                 results[row * self.parameters + j] = slope
+
+    def _give_up(self, results: Array) -> None:
+        """Round-off has made the search overflow. Give the values without limits, and no working set."""
+        for row in range(self.reported):
+            results[row] = self.free[row]
+        results[self.reported + self.rows] = 1.0
 
     def _start(self, given: Array) -> None:
         """Go to z = 0, the solution without limits."""
@@ -125,7 +141,8 @@ class ActiveSet(Routine):
 
     def _resume(self, given: Array, first: int) -> None:
         """Make the working set that of the sides from given[first] on, where their limits are finite."""
-        for row in range(self.rows):
+        for i in range(self.rows):
+            row = self.order[i]
             self.sides[row] = 0.0
             if given[first + row] > 0.5 and self.upper[row] * 0.0 == 0.0:
                 self._hold(row, 1.0)
@@ -218,6 +235,17 @@ class ActiveSet(Routine):
         last = self.count
         if last == self.capacity:
             return
+        if last == self.triangular and self.lengths[row] == last + 1 and self.softness[row] == 0.0:
+            self._append_triangular(row, last)
+        else:
+            self._append(row, last)
+        self.members[last] = row
+        self.multipliers[last] = 0.0
+        self.sides[row] = side
+        self.count += 1
+
+    def _append(self, row: int, last: int) -> None:
+        """One more row of Cholesky's method. A dependent row gets a pivot as small as its round-off."""
         square = self.norms[row] * self.norms[row]
         pivot = square
         for i in range(last):
@@ -227,16 +255,23 @@ class ActiveSet(Routine):
             self.step[i] = entry
             self.factor[self.starts[last] + i] = entry / self.pivots[i]
             pivot -= self.factor[self.starts[last] + i] * entry
-        self.pivots[last] = max(4.0 * self.epsilon * square, pivot)
-        self.members[last] = row
-        self.multipliers[last] = 0.0
-        self.sides[row] = side
-        self.count += 1
+        self.pivots[last] = max(4.0 * self.epsilon * square, abs(pivot))
+
+    def _append_triangular(self, row: int, last: int) -> None:
+        """Normals that form a triangle are their own Cholesky factor.
+
+        They do while the inputs stay at their limits from the present on, which is the usual case.
+        """
+        for i in range(last):
+            self.factor[self.starts[last] + i] = self.normals[row, i] / self.normals[self.members[i], i]
+        self.pivots[last] = self.normals[row, last] * self.normals[row, last]
+        self.triangular += 1
 
     def _release(self, place: int) -> None:
         """Take a member out of the working set. The factors of those after it get a rank-one update."""
         self.sides[self.members[place]] = 0.0
         self.count -= 1
+        self.triangular = min(self.triangular, place)
         weight = self.pivots[place]
         for i in range(place, self.count):
             self.members[i] = self.members[i + 1]

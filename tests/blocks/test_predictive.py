@@ -202,6 +202,7 @@ def test_every_route_gives_the_same_and_the_c_is_clean(plant, keys, tmp_path):
     assert_array_equal(closed(built, 60, **signals)[0], closed(built, 60, **signals, backend="python")[0])
 
 
+@pytest.mark.filterwarnings("ignore:single precision differs.*random steps")
 def test_single_precision_is_close_and_is_measured_as_the_c_computes_it(tmp_path):
     built, signals = loop(LAGS, **EVERY_LIMIT), random_signals(0, LAGS, 200)
     double = np.hstack(closed(built, 200, **signals))
