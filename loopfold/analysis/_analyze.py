@@ -103,6 +103,11 @@ def analyze(
     Each of the three is a signal or a list of them, and is chosen from the wiring if left out. A nonlinear
     diagram is run to `time`, with its Inputs at zero, and linearised there. Left out, that is 0; or the end
     of the run, if at 0 a limit holds the loop open or a signal stands on a corner.
+
+    >>> loop = lf.load("diagrams/ibc_cbc.json")
+    >>> analysis = lf.analyze(loop)
+    >>> analysis.stable, round(analysis.margins.gain_margin)
+    (True, 100)
     """
     flat = flatten(diagram, parameters)
     nonlinear = nonlinear_blocks(flat)

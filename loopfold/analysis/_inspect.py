@@ -64,6 +64,10 @@ def inspect(
     which includes the dead time, and `delay` are in samples, and are found from the data when left out.
 
     Given a file and no columns, it lists what the file holds, with a guess at the columns to choose.
+
+    >>> found = lf.inspect("diagrams/data/tank_log.csv", inputs="u", outputs="y", time="t")
+    >>> found.behavior.fit > 90
+    True
     """
     description = Description(
         inputs=inputs,

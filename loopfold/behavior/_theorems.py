@@ -107,6 +107,11 @@ def unified_controller(plant: Trajectory, imc_filter: LinearSystem) -> Trajector
     """Theorem 5: a trajectory from r − y to u of the controller G⁻¹·F/(1 − F), as long as the plant's.
 
     `imc_filter` is F, as `lowpass` makes it. It must delay a signal at least as much as the plant does.
+
+    >>> (plant,) = lf.read_log("diagrams/data/paper_offline.csv", inputs="u", outputs="y").experiments
+    >>> controller = lf.behavior.unified_controller(plant, lf.behavior.lowpass(tau=0.5, dt=0.01))
+    >>> len(controller.u)
+    8
     """
     if not isinstance(imc_filter, LinearSystem) or imc_filter.D.shape != (1, 1):
         raise LoopfoldError(

@@ -70,6 +70,11 @@ def design(
     "observer" also suits slow, integrating and unstable plants, and "auto" takes it unless "cbc" rejects a
     load about as well. "pid" is the best PID. "predictive" alone keeps `output_limits`, given as `limits` is,
     and a `rate`, the most that each input may change in a second. With either, "auto" takes it.
+
+    >>> design = lf.design("diagrams/data/tank_log.csv", inputs="u", outputs="y", time="t", limits=(0, 2))
+    >>> design.controller.inputs
+    ('r', 'y')
+    >>> design.save("tank")
     """
     description = Description(
         inputs=inputs,

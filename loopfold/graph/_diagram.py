@@ -31,6 +31,11 @@ class Diagram:
 
     A block is an object from `loopfold.blocks`, or its dict. A data entry is a dict, whose `u` and `y` may
     be NumPy arrays, or a `Trajectory`, or a list of these.
+
+    >>> from loopfold.blocks import Gain, Step
+    >>> diagram = lf.Diagram({"r": Step(time=1), "y": Gain("r", gain="k")}, dt=1, parameters={"k": 2})
+    >>> lf.simulate(diagram, 2)["y"]
+    array([0., 2., 2.])
     """
 
     _document: Document
@@ -212,7 +217,12 @@ def _without_none(keys: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def load(path: StrPath) -> Diagram:
-    """Read and check a diagram file, with the logs and subsystems that it refers to."""
+    """Read and check a diagram file, with the logs and subsystems that it refers to.
+
+    >>> loop = lf.load("diagrams/ibc_cbc.json")
+    >>> loop.outputs
+    ('r', 'u', 'y')
+    """
     if not isinstance(path, str | PathLike):
         raise LoopfoldError(
             f"load takes a path, not a {type(path).__name__}. For a dict, use Diagram.from_dict."

@@ -10,7 +10,11 @@ _PACKAGE = Path(__file__).parent.parent
 
 
 def examples(folder: StrPath | None = None) -> dict[str, str]:
-    """Each shipped diagram's description, by file name. With `folder`, copy them and their data there."""
+    """Each shipped diagram's description, by file name. With `folder`, copy them and their data there.
+
+    >>> "ibc_cbc.json" in lf.examples()
+    True
+    """
     # The wheel holds them inside the package, and a checkout beside it.
     shipped = _PACKAGE / "diagrams" if (_PACKAGE / "diagrams").is_dir() else _PACKAGE.parent / "diagrams"
     if folder is not None:

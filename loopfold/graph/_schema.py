@@ -13,7 +13,11 @@ from loopfold.graph._format import FORMAT, Header
 
 
 def schema() -> dict[str, Any]:
-    """The JSON Schema of format 1, with every block type that is defined or installed."""
+    """The JSON Schema of format 1, with every block type that is defined or installed.
+
+    >>> lf.schema()["$defs"]["Gain"]["required"]
+    ['type', 'in', 'gain']
+    """
     types = dict(sorted(block_types().items()))
     definitions: dict[str, Any] = {}
     for name, kind in types.items():

@@ -39,6 +39,10 @@ def excite(
     `settling_time` is that of the plant's step response, dead time included. It, `dt` and `duration` are in
     seconds. `limits` are the lowest and the highest value: one pair, or a pair for each input. Left out,
     the duration is what the plant needs. Another `seed` gives another signal, to validate a model with.
+
+    >>> u = lf.excite(settling_time=60, dt=1, limits=(20, 40))
+    >>> np.unique(u)
+    array([20., 40.])
     """
     if not isinstance(kind, str) or kind not in KINDS:
         raise LoopfoldError(f'"kind" cannot be "{kind}". {suggestion(str(kind), KINDS)}')

@@ -18,7 +18,12 @@ COMPUTED = 1e-12
 
 
 def hankel(values: ArrayLike, depth: int) -> Array:
-    """The Hankel matrix whose column j stacks samples j to j + depth − 1."""
+    """The Hankel matrix whose column j stacks samples j to j + depth − 1.
+
+    >>> lf.behavior.hankel([1, 2, 3, 4], 2)
+    array([[1., 2., 3.],
+           [2., 3., 4.]])
+    """
     samples = as_samples(values, "the signal")
     _check_depth(depth, len(samples), samples.size)
     return windows(samples, depth).T.copy()

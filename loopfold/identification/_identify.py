@@ -39,6 +39,12 @@ def identify(
     found from the data when left out. The method "hankel" is the paper's pseudo-inverse, to the letter.
     The others give the exact behaviour of an exact record, and the nearest one to a noisy record.
     With `offset="none"`, zero is taken to be the operating point.
+
+    >>> u = np.random.default_rng(0).normal(size=40)
+    >>> y = lf.behavior.LinearSystem([[0.5]], [[1]], [[1]], [[0]]).response(u)
+    >>> found = lf.behavior.identify(lf.behavior.Trajectory(u, y))
+    >>> found.order, found.delay, found.exact
+    (1, 1, True)
     """
     experiments = as_experiments(data)
     order, delay, past = (

@@ -52,6 +52,10 @@ def read_log(
     steps to TO. `between=(T0, T1)` keeps that stretch, in seconds from the first sample. `time_unit` ("s",
     "ms", "us", "ns", "min" or "h") and `decimal` ("point" or "comma") say what the file does not. `period`
     resamples the log.
+
+    >>> log = lf.read_log("diagrams/data/tank_log.csv", inputs="u", outputs="y", time="t")
+    >>> log.dt, log.experiments[0].y.shape
+    (1.0, (600, 1))
     """
     if not _files(path):
         raise LoopfoldError("a log is given by the path of its file, or as a DataFrame.")

@@ -19,7 +19,11 @@ from loopfold.lti._time import respond
 
 @dataclass(frozen=True, eq=False, init=False)
 class LinearSystem:
-    """x(k+1) = A·x(k) + B·u(k), y(k) = C·x(k) + D·u(k). An exact zero means no dependency."""
+    """x(k+1) = A·x(k) + B·u(k), y(k) = C·x(k) + D·u(k). An exact zero means no dependency.
+
+    >>> lf.behavior.LinearSystem([[0.5]], [[1]], [[1]], [[0]]).dc_gain()
+    array([[2.]])
+    """
 
     A: Array
     B: Array

@@ -49,6 +49,12 @@ def collapse(
     Plants, sources and nonlinear blocks are left alone. `blocks` names the only blocks or subsystems to
     merge, and may name a Plant. `passes` are tried in order: by default "unify", "series", "parallel",
     "feedback" and "general". The merged blocks keep the present values of their `parameters`.
+
+    >>> loop = lf.load("diagrams/ibc_cbc.json")
+    >>> folded = lf.collapse(loop)
+    >>> folded.before.blocks, folded.after.blocks
+    (9, 6)
+    >>> folded.diagram.save("unified.json")
     """
     if not (isinstance(tolerance, Real) and 0 < tolerance < 1):
         raise LoopfoldError(f"the tolerance is {tolerance!r}. Give a share of a signal's peak, such as 1e-6.")

@@ -42,7 +42,12 @@ class Check:
 
 
 def check(diagram: Diagram, *, parameters: Mapping[str, Any] | None = None) -> Check:
-    """Do all that a run does before its first step, and say what was found."""
+    """Do all that a run does before its first step, and say what was found.
+
+    >>> loop = lf.load("diagrams/ibc_cbc.json")
+    >>> lf.check(loop).behaviors["yhat"].order
+    2
+    """
     flat = flatten(diagram, parameters)
     planned = schedule(flat)
     computed = [scalar.data.block for scalar in planned.program.scalars if scalar.op == "wire"]

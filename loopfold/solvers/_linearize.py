@@ -82,6 +82,10 @@ def linearize(
 
     They default to the diagram's own. A nonlinear diagram is first run to `time`, with its Inputs at zero.
     A multirate one is taken over the period in which its rates repeat, with the additions held for it.
+
+    >>> loop = lf.load("diagrams/ibc_cbc.json")
+    >>> lf.linearize(loop, "r", "y").system.dc_gain().round(6)
+    array([[1.]])
     """
     flat = flatten(diagram, parameters)
     sources, targets = _names(inputs, flat.inputs), _names(outputs, flat.outputs)

@@ -36,7 +36,13 @@ def data_frame(values: Any, **labels: Any) -> pandas.DataFrame:
 
 
 class Result(Mapping[str, Array]):
-    """The recorded signals by name: (N,) for a scalar, and (N, width) for a vector."""
+    """The recorded signals by name: (N,) for a scalar, and (N, width) for a vector.
+
+    >>> loop = lf.load("diagrams/ibc_cbc.json")
+    >>> result = lf.simulate(loop)
+    >>> result.t.shape, result["y"].shape
+    ((2501,), (2501,))
+    """
 
     def __init__(
         self,

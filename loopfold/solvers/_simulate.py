@@ -41,6 +41,11 @@ def simulate(
     `inputs` gives each `Input` block a constant, or an array with one value or row for each sample. `seed`
     redraws every random block. `outputs` names the signals to record in place of the diagram's: any, even
     inside a subsystem. Raises `RunError` if a signal stops being finite or a loop has no solution.
+
+    >>> loop = lf.load("diagrams/ibc_cbc.json")
+    >>> result = lf.simulate(loop, parameters={"tau": 0.2})
+    >>> print(result["y"][-1].round(3))
+    1.0
     """
     return Run(flatten(diagram, parameters).recording(outputs), duration, inputs, backend, seed)._whole()
 
@@ -55,7 +60,13 @@ def stream(
     seed: int | None = None,
     outputs: str | Sequence[str] | None = None,
 ) -> "Run":
-    """`simulate` in constant memory: iterating gives the result once, in consecutive pieces."""
+    """`simulate` in constant memory: iterating gives the result once, in consecutive pieces.
+
+    >>> loop = lf.load("diagrams/ibc_cbc.json")
+    >>> peak = max(piece["y"].max() for piece in lf.stream(loop, duration=1000))
+    >>> print(peak.round(1))
+    1.2
+    """
     return Run(flatten(diagram, parameters).recording(outputs), duration, inputs, backend, seed)
 
 

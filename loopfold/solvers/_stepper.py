@@ -25,6 +25,11 @@ class Stepper:
     """A diagram that advances one sample for each call of `step`.
 
     A call that raises changes nothing, so the caller can carry on. One Stepper serves one thread.
+
+    >>> from loopfold.blocks import PID, Input
+    >>> controller = lf.Stepper(lf.Diagram({"e": Input(), "u": PID("e", kp=2, ki=1)}, dt=0.5))
+    >>> [controller.step(e=1)["u"] for _ in range(3)]
+    [2.0, 2.5, 3.0]
     """
 
     def __init__(

@@ -51,6 +51,11 @@ def sweep(
 
     The runs use every core, unless `executor` is a number of cores or a `concurrent.futures.Executor`, or
     `scheduler` is the address of a Dask cluster. `progress` is called with the runs done and the runs in all.
+
+    >>> loop = lf.load("diagrams/ibc_cbc.json")
+    >>> table = lf.sweep(loop, {"tau": [0.2, 0.5, 1.0]})
+    >>> table["tau"]
+    array([0.2, 0.5, 1. ])
     """
     flat = flatten(diagram)
     if progress is not None and not callable(progress):

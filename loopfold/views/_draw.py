@@ -33,6 +33,8 @@ def draw(
     """The block diagram as SVG text. With a `path`, it is also saved there as .svg, .png or .pdf.
 
     `depth` is how many levels of subsystems are opened; deeper ones are plain boxes. Left out, it is all.
+
+    >>> svg = lf.draw(lf.load("diagrams/ibc_cbc.json"), "loop.png")
     """
     flatten(diagram, parameters)
     if path is not None:

@@ -65,6 +65,8 @@ def report(
 
     `inputs`, `outputs`, `loop` and `time` are those of `analyze`. If the run diverges, or the diagram is too
     large for one of the parts, the page and a warning say so, and the other parts are still there.
+
+    >>> lf.report(lf.load("diagrams/ibc_cbc.json"), "loop.html")
     """
     flat = flatten(diagram, parameters)
     if Path(path).suffix.lower() not in (".html", ".htm"):

@@ -30,6 +30,10 @@ def export_c(
     `name` also starts the names of the types and functions; left out, it follows the diagram's file. In
     "single" `precision` the code computes in float. Its error against double is then measured on `inputs`,
     given as to `simulate`, or else on random steps, and a warning is given if it is large.
+
+    >>> loop = lf.load("diagrams/ibc_cbc.json")
+    >>> [path.name for path in lf.export_c(loop, "firmware", name="loop").files]
+    ['loop.h', 'loop.c']
     """
     if not isinstance(precision, str) or precision not in _PRECISIONS:
         raise LoopfoldError(f'there is no precision "{precision}". {suggestion(str(precision), _PRECISIONS)}')

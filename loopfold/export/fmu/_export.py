@@ -30,6 +30,10 @@ def export_fmu(
 
     After the inputs of sample k are set and one step of dt is done, the outputs are those of sample k.
     `name` is the model identifier; left out, it follows the diagram's file. It needs the extra "fmu".
+
+    >>> loop = lf.load("diagrams/ibc_cbc.json")
+    >>> lf.export_fmu(loop, "loop.fmu").name
+    'ibc_cbc'
     """
     if Path(path).suffix.lower() != ".fmu":
         raise LoopfoldError(f"{path}: other tools know an FMU by its ending. Give a path that ends in .fmu.")
