@@ -18,7 +18,7 @@ from loopfold.design._design import designed
 from loopfold.design._diagrams import CONTROLLER_FILE
 from loopfold.design._suitability import require_square_and_moving
 from loopfold.design._verdict import FILES, Design
-from loopfold.editor._curves import curve
+from loopfold.editor._curves import curve, joined, stride, thinned
 from loopfold.editor._folder import Folder, Stamp
 from loopfold.editor._log_request import Flags
 from loopfold.editor._tree import Keys
@@ -32,9 +32,9 @@ from loopfold.graph._json import to_json
 from loopfold.logs._contents import contents
 from loopfold.logs._log import Log
 from loopfold.logs._source import as_log
+from loopfold.logs._survey import Survey
 from loopfold.views._figures import COLOURS, MUTED
 
-_MOST_PLOTTED = 24
 _LOGGED = "#A9B0BC"
 _RIVALS = {"best PID": COLOURS[4], "running PID": COLOURS[3]}
 _FIGURES = {
@@ -61,28 +61,37 @@ def columns(request: Request) -> Answer:
     roles = {
         key: role for role, key in listing._flags.items() if role in ("inputs", "outputs", "setpoint", "time")
     }
-    surveys = [each for table in listing._tables.values() for each in table if len(each.values)]
-    plotted = sorted(
-        (each for each in surveys if not each.is_time),
-        key=lambda each: (each.key not in roles, not each.changes),
-    )
-    listed = []
+    surveys: dict[str, list[Survey]] = {}
+    for survey in (each for table in listing._tables.values() for each in table if len(each.values)):
+        surveys.setdefault(survey.key, []).append(survey)
+    if not surveys:
+        raise LoopfoldError(f"{request.path}: it has no column of numbers. Check that this is the log.")
+    if "time" not in roles.values():
+        roles |= {key: "time" for key, (first, *_) in surveys.items() if first.is_time}
+    return {
+        "columns": [
+            {
+                "name": key,
+                "unit": alike[0].unit,
+                "role": roles.get(key, ""),
+                "moves": any(each.changes for each in alike),
+                "curve": None if alike[0].is_time else joined(key, _experiments(alike)),
+            }
+            for key, alike in surveys.items()
+        ],
+        "timed": any(alike[0].times is not None for alike in surveys.values()),
+        "timeUnit": listing._flags.get("time-unit", ""),
+        "warnings": listing.warnings,
+    }
+
+
+def _experiments(surveys: list[Survey]) -> Iterator[tuple[Array, Array]]:
+    """One column in each table that has it. They lie over each other, as a stretch counts in each."""
     for each in surveys:
         times = np.arange(len(each.values), dtype=float) if each.times is None else each.times
         order = np.argsort(times, kind="stable")
-        shown = curve(each.key, times[order], each.values[order]) if each in plotted[:_MOST_PLOTTED] else None
-        role = roles.get(each.key, "time" if each.is_time and "time" not in roles.values() else "")
-        listed.append({"name": each.key, "unit": each.unit, "role": role, "curve": shown})
-    if not listed:
-        raise LoopfoldError(f"{request.path}: it has no column of numbers. Check that this is the log.")
-    return {
-        "columns": listed,
-        "timed": any(each.times is not None for each in surveys),
-        "guesses": {
-            name: listing._flags.get(name.replace("_", "-"), "") for name in ("time_unit", "decimal")
-        },
-        "warnings": listing.warnings,
-    }
+        yield thinned(times[order], each.values[order], stride(len(times) * len(surveys)))
+        yield times[order[-1:]], np.array([np.nan])
 
 
 def fit(request: Request) -> Answer:

@@ -35,6 +35,7 @@ import { iconButton } from "./widgets.js";
 export const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#1F2937"];
 export const MUTED = "#6B7280";
 
+const MOST_UNDER_ONE_AXIS = 5;
 const CONFIGURATION = { displayModeBar: false, showTips: false, doubleClick: /** @type {false} */ (false) };
 const AXIS = {
   gridcolor: "#EEF0F3",
@@ -107,7 +108,10 @@ export class Plots {
     const [width, height] = size.split(" ").map(Number);
     if (!width || !height) return;
     const isNamed = isLast || !stacked;
-    const ends = curves.filter((curve) => !curve.ghost).flatMap(({ x }) => [x[0] ?? 0, x.at(-1) ?? 0]);
+    const hasTicks = isNamed || this.#curves.length > MOST_UNDER_ONE_AXIS;
+    const ends = (stacked ? this.#curves.flat() : curves)
+      .filter((curve) => !curve.ghost)
+      .flatMap(({ x }) => [Math.min(...x), Math.max(...x)]);
     const [first, last] = [Math.min(...ends), Math.max(...ends)];
     const range = window ?? (logarithmic || !(first < last) ? undefined : [first, last]);
     const outside = stretch
@@ -123,7 +127,7 @@ export class Plots {
       {
         width,
         height,
-        margin: { l: 46, r: 12, t: 4, b: isNamed ? 36 : 6 },
+        margin: { l: 52, r: 12, t: 4, b: isNamed ? 36 : hasTicks ? 22 : 6 },
         font: { family: "system-ui, sans-serif", size: 11, color: "#667085" },
         showlegend: false,
         hovermode: "x unified",
@@ -139,11 +143,11 @@ export class Plots {
           spikecolor: "#98A2B3",
           spikethickness: -2,
           spikedash: "solid",
-          showticklabels: isNamed,
+          showticklabels: hasTicks,
           fixedrange: logarithmic,
           title: { text: isNamed ? abscissa : "", font: { size: 11 } },
         },
-        yaxis: { ...AXIS, fixedrange: true, nticks: 6 },
+        yaxis: { ...AXIS, fixedrange: true, nticks: 6, minexponent: 4 },
         shapes: outside.map(([x0, x1]) => ({
           type: "rect",
           yref: "paper",

@@ -6,12 +6,12 @@ import { baseName } from "../place.js";
 import { COLOURS, legend, MUTED, Plots } from "../plots.js";
 import { brand, button, findings, icon, iconButton, note, progressBar, toast } from "../widgets.js";
 import { download, folderFor, save } from "./keeping.js";
-import { columnsIn, TITLES } from "./roles.js";
+import { TITLES } from "./roles.js";
 import { Settings } from "./settings.js";
 
 /** @import { Answer } from "../api.js" */
 /** @import { Curve, Span } from "../plots.js" */
-/** @import { Listing, Role } from "./roles.js" */
+/** @import { Column, Listing, Role } from "./roles.js" */
 /**
  * @typedef {object} Result Of a fit or a design.
  * @property {Curve[][]} panels
@@ -38,6 +38,8 @@ const ROLE_COLOURS = {
   setpoint: COLOURS[2],
   disturbances: COLOURS[3],
 };
+
+const MOST_PANELS = 12;
 
 export class LogScreen {
   /** @type {Stage} */
@@ -254,9 +256,12 @@ export class LogScreen {
       });
     }
     const { roles } = this.settings;
-    const columns = (this.listing.columns ?? []).filter(
-      (column) => column.curve && !columnsIn(roles, "time").includes(column.name),
-    );
+    /** @param {Column} column */
+    const rank = ({ name, moves }) => (roles.get(name) ? 0 : moves ? 1 : 2);
+    const columns = (this.listing.columns ?? [])
+      .filter(({ name, curve }) => curve && roles.get(name) !== "time")
+      .sort((first, second) => rank(first) - rank(second))
+      .slice(0, MOST_PANELS);
     const panels = columns.map(({ name, curve }) => [
       { .../** @type {Curve} */ (curve), colour: ROLE_COLOURS[roles.get(name) ?? ""] },
     ]);

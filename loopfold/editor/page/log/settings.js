@@ -2,7 +2,7 @@
 
 import { h } from "../dom.js";
 import { Scale } from "../scale.js";
-import { button, number, row, select } from "../widgets.js";
+import { button, note, number, row, select } from "../widgets.js";
 import { columnsIn, roleRows } from "./roles.js";
 
 /** @import { Span } from "../plots.js" */
@@ -65,13 +65,13 @@ export class Settings {
   }
 
   /** Take the library's guesses, unless there are choices already. @param {Partial<Listing>} listing */
-  guess({ columns, guesses }) {
+  guess({ columns, timeUnit }) {
     if (!columns) return;
     const isFirst = !columns.some(({ name }) => this.roles.get(name));
     this.roles = new Map(
       columns.map(({ name, role }) => [name, isFirst ? role : (this.roles.get(name) ?? "")]),
     );
-    if (isFirst) this.#texts = { ...guesses, ...this.#texts };
+    if (isFirst && timeUnit) this.#texts = { time_unit: timeUnit, ...this.#texts };
   }
 
   /** @param {Span | null} span */
@@ -84,6 +84,11 @@ export class Settings {
   form() {
     const { stage, listing } = this.screen;
     const isTimed = columnsIn(this.roles, "time").length > 0;
+    const { step, period, time_unit, decimal } = this.#texts;
+    const messages = [listing.error, ...(listing.warnings ?? []), this.screen.result.error].join(" ");
+    const isIncomplete = Boolean(listing.columns) && !this.isComplete;
+    const isMoreNeeded =
+      isIncomplete || Boolean(step || period || time_unit || decimal) || /--[a-z]/.test(messages);
     const log = [
       h("h3", {}, "Columns"),
       h(
@@ -91,7 +96,13 @@ export class Settings {
         { class: "roles" },
         roleRows(listing.columns ?? [], this.roles, ROLES, () => this.#set({})),
       ),
-      !isTimed && this.#text("dt", "sample period", "seconds"),
+      h(
+        "div",
+        {},
+        isIncomplete &&
+          note("Choose an output and an input. If the input was not logged, give its step below."),
+      ),
+      h("div", {}, !isTimed && this.#text("dt", "sample period", "seconds")),
       h(
         "div",
         { class: "heading minor" },
@@ -102,7 +113,7 @@ export class Settings {
       this.#text("to", "to (s)", "the end"),
       h(
         "details",
-        {},
+        { open: isMoreNeeded },
         h("summary", {}, "More on the log"),
         this.#text("step", "step from rest", "from, to"),
         this.#text("period", "model's period", "the log's"),
