@@ -14,16 +14,18 @@ from loopfold._files import StrPath
 from loopfold._threads import single_threaded
 from loopfold.analysis import _verdict
 from loopfold.analysis._findings import Section, as_text
+from loopfold.analysis._period import at_a_workable_period
+from loopfold.analysis._process import ProcessModel
 from loopfold.identification._behavior import Behavior
-from loopfold.identification._identify import identify
-from loopfold.identification.noisy._record import Record, Units
-from loopfold.identification.noisy._simulation import percents, simulated
-from loopfold.identification.noisy._subspace import Subspace
+from loopfold.identification._hankel import unexplained_singular_values
+from loopfold.identification._plant import identify_plant
+from loopfold.identification._prediction import free_run, percents
 from loopfold.logs._log import Log
+from loopfold.lti._horizon import settling_horizon
+from loopfold.lti._minimal import structural_minreal
+from loopfold.lti._step import step_response
 from loopfold.lti._system import LinearSystem
 
-_LAGS_SHOWN = 8
-"""A step response runs for this many of its slowest time constant, unless the log is far shorter."""
 _MOST_SAMPLES = 200_000
 
 
@@ -47,8 +49,10 @@ class Inspection:
     @cached_property
     def simulated(self) -> tuple[Array, ...]:
         """For each experiment, the model's free run from the initial state that fits best."""
-        found = self.behavior
-        return tuple(simulated(found.system, each, found.operating_point) for each in self.log.experiments)
+        found, (u, y) = self.behavior, self.behavior.operating_point
+        if found._estimation:
+            return found._estimation.simulated
+        return tuple(y + free_run(found.system, each.u - u, each.y - y) for each in self.log.experiments)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints. What is not finite is None, and a complex number is [real, imaginary]."""
@@ -77,11 +81,20 @@ class Inspection:
 
     @cached_property
     def _singular_values(self) -> Array:
-        """Those of the outputs' Hankel matrix less what the inputs explain, as shares of the largest."""
-        experiments = self.log.experiments
-        record = Record.of(experiments, Units.of(experiments, offset=True), offset=True)
-        values = Subspace.of(record, [max(self.behavior.delay - 1, 0)] * record.inputs).singular_values
-        return np.asarray(values / (values[0] or 1))
+        return unexplained_singular_values(self.log.experiments, max(self.behavior.delay - 1, 0))
+
+    @cached_property
+    def _processes(self) -> list[list[ProcessModel | None]]:
+        """For each output, from each input and then from each disturbance."""
+        systems, dt = filter(None, (self.behavior.system, self.behavior.disturbances)), self.log.dt or 1.0
+        columns = [(each, j) for each in systems for j in range(each.inputs)]
+        return [
+            [
+                ProcessModel.nearest(structural_minreal(LinearSystem(s.A, s.B[:, j], s.C[i], s.D[i, j])), dt)
+                for s, j in columns
+            ]
+            for i in range(self.behavior.system.outputs)
+        ]
 
     @cached_property
     def _gain_deviation(self) -> Array:
@@ -96,26 +109,28 @@ class Inspection:
     def _step(self) -> Array:
         """The response to a unit step, indexed by sample, output and input."""
         system, longest = self.behavior.system, max(map(len, self.log.experiments))
-        radius = max(float(np.abs(system.poles()).max(initial=0)), 0.1)
-        lags = _LAGS_SHOWN if radius < 1 else 2
-        lasting = lags / abs(math.log(radius)) if abs(radius - 1) > 1e-9 else longest / 4
-        cap = _MOST_SAMPLES if self.behavior.exact else min(4 * longest, _MOST_SAMPLES)
-        return _step_response(system, 2 * system.order + 10 + math.ceil(min(lasting, cap)))
+        lasting = settling_horizon(system, tolerance=1e-3)
+        if not np.isfinite(system.dc_gain()).all():
+            lasting = max(lasting, longest // 10)
+        return step_response(
+            system, min(lasting, _MOST_SAMPLES if self.behavior.exact else 4 * longest, _MOST_SAMPLES)
+        )
 
     def _step_deviation(self, samples: int) -> Array | None:
-        others = [_step_response(each, samples) for each in self.behavior.alternatives]
+        others = [step_response(each, samples) for each in self.behavior.alternatives]
         return _deviation(others, self._step[:samples]) if others else None
 
 
 @single_threaded()
 def inspected(log: Log, *, order: int | None = None, delay: int | None = None) -> Inspection:
     """Identify the plant that `log` records. The result holds the log as it was fitted."""
-    behavior = identify(log.experiments, order=order, delay=delay)
-    return Inspection(log, behavior)
-
-
-def _step_response(system: LinearSystem, samples: int) -> Array:
-    return np.stack([system.response(np.tile(row, (samples, 1))) for row in np.eye(system.inputs)], axis=-1)
+    if order is None and delay is None:
+        log = at_a_workable_period(log)
+    closed_loop = bool(log.setpoints)
+    return Inspection(
+        log,
+        identify_plant(log.experiments, log.disturbances, closed_loop=closed_loop, order=order, delay=delay),
+    )
 
 
 def _deviation(others: list[Array], centre: Array) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from loopfold._errors import counted
 from loopfold.analysis._findings import Row, Section
 from loopfold.analysis._findings import _plain as plain
 from loopfold.analysis._findings import _roots as roots_text
+from loopfold.analysis._process import ProcessModel
 from loopfold.identification._behavior import Behavior
 from loopfold.lti._inverse import MARGIN
 from loopfold.lti._step_metrics import step_metrics
@@ -25,6 +27,7 @@ _GRADES = ((90, "very well"), (80, "well"), (70, "fairly"), (-math.inf, "poorly"
 """How a model follows the log, by the least fit of an output."""
 _AT_ORIGIN = 1e-3
 """A root this small is dead time."""
+_MOST_BEATEN = 2
 _MOST_STATES = 300
 """The zeros of a larger system are not looked for."""
 
@@ -33,6 +36,7 @@ def sections(inspection: Inspection) -> list[Section]:
     return [
         ("Log", list(_log(inspection))),
         ("Model", list(_model(inspection))),
+        ("Nearest process model", list(_processes(inspection))),
         ("Response to a unit step", list(_paths(inspection))),
         ("Verdict", list(_verdict(inspection))),
     ]
@@ -40,7 +44,8 @@ def sections(inspection: Inspection) -> list[Section]:
 
 def as_plain(inspection: Inspection) -> dict[str, Any]:
     log, found = inspection.log, inspection.behavior
-    system = found.system
+    system, estimation = found.system, found._estimation
+    processes = [[each and asdict(each) for each in row] for row in inspection._processes]
     gain, deviation = (
         each[0, 0] if each.size == 1 else each for each in (system.dc_gain(), inspection._gain_deviation)
     )
@@ -58,6 +63,13 @@ def as_plain(inspection: Inspection) -> dict[str, Any]:
         "dc_gain_std": deviation,
         "fit": found.fit,
         "fits": inspection._fits,
+        "horizon": estimation and estimation.horizon,
+        "closed_loop": found.closed_loop,
+        "method": _method(found),
+        "beaten": list(estimation.beaten) if estimation else [],
+        "band": [each / (log.dt or 1) for each in found.band],
+        "process_model": processes[0][0] if sum(map(len, processes)) == 1 else processes,
+        "disturbances": log.disturbance_names,
         "poles": system.poles(),
         "zeros": _zeros(found),
         "singular_values": inspection._singular_values,
@@ -79,6 +91,12 @@ def _log(inspection: Inspection) -> Iterator[Row]:
     samples, count = sum(map(len, log.experiments)), len(log.experiments)
     yield "samples", f"{samples:,}" + (f" in {count:,} experiments" if count > 1 else "")
     yield "sample period", "not given" if log.dt is None else f"{log.dt:g} s"
+    yield (
+        "loop",
+        "closed: the input depends on the output"
+        if inspection.behavior.closed_loop
+        else "open, as far as the log shows",
+    )
     yield "operating point", _point(inspection)
 
 
@@ -99,13 +117,61 @@ def _model(inspection: Inspection) -> Iterator[Row]:
     found, dt = inspection.behavior, inspection.log.dt
     poles, zeros = moving_poles(found), _zeros(found)
     waiting = found.order - len(poles)
+    yield "method", _method(found)
+    if found._estimation and (beaten := list(found._estimation.beaten)):
+        rest = f"; and {len(beaten) - _MOST_BEATEN} more" * (len(beaten) > _MOST_BEATEN)
+        yield "it beat", "; ".join(beaten[:_MOST_BEATEN]) + rest
     yield "order", f"{found.order}" + (f", of which {waiting} for dead time" if waiting > 0 else "")
     late = counted(found.delay, "sample") + ("" if dt is None else f" ({found.delay * dt:g} s)")
     yield "delay", late if found.delay else "none: the input feeds through"
     yield "poles", roots_text(poles)
     yield "zeros", roots_text(None if zeros is None else zeros[np.abs(zeros) > _AT_ORIGIN])
     fits = zip(inspection.log.output_names, inspection._fits, strict=True)
-    yield "fit", ", ".join(f"{fit:.1f}% of {name}" for name, fit in fits)
+    yield "fit", ", ".join(f"{fit:.1f}% of {name}" for name, fit in fits) + fit_remark(inspection)
+    if not found.exact and found.band[1]:
+        low, high = (each / (dt or 1) for each in found.band)
+        yield (
+            "informative",
+            f"from {f'{low:.2g}' if low else 'DC'} to {high:.2g} rad/{'s' if dt else 'sample'}",
+        )
+
+
+def fit_remark(inspection: Inspection) -> str:
+    """What sets the fit apart from that of a free run, if anything does."""
+    estimation = inspection.behavior._estimation
+    if estimation is None or estimation.horizon is None:
+        return ""
+    return f", predicted {_time(estimation.horizon * (inspection.log.dt or 1), inspection.log.dt)} ahead"
+
+
+def _method(found: Behavior) -> str:
+    if found._estimation:
+        return found._estimation.winner
+    return "Hankel matrices of an exact record" if found.exact else "Hankel matrices"
+
+
+def _time(value: float, dt: float | None) -> str:
+    return f"{float(f'{value:.3g}'):g} {'samples' if dt is None else 's'}"
+
+
+def _processes(inspection: Inspection) -> Iterator[Row]:
+    log = inspection.log
+    for output, row in zip(log.output_names, inspection._processes, strict=True):
+        for source, model in zip(log.input_names + log.disturbance_names, row, strict=True):
+            yield f"{source} to {output}", _process(model, log.dt) if model else "none is near"
+
+
+def _process(model: ProcessModel, dt: float | None) -> str:
+    unit, lags = "sample" if dt is None else "s", model.time_constants
+    parts = [f"gain {model.gain:.4g}" + f" per {unit}" * model.integrators]
+    parts += [counted(model.integrators, "integrator")] * (model.integrators > 0)
+    if model.damping is not None:
+        parts += [f"time constant {_time(lags[0], dt)} twice, with damping {model.damping:.2f}"]
+    elif lags:
+        times = (_time(abs(lag), dt) + " (unstable)" * (lag < 0) for lag in lags)
+        parts += [f"time constant{'s' * (len(lags) > 1)} {' and '.join(times)}"]
+    parts += [f"dead time {_time(round(model.dead_time / (dt or 1), 1) * (dt or 1), dt)}"]
+    return ", ".join(parts) + f"; only within {model.error:.0%}" * (model.error > 0.1)
 
 
 def _paths(inspection: Inspection) -> Iterator[Row]:

@@ -22,6 +22,17 @@ class OperatingPoint(NamedTuple):
     y: Array
 
 
+class Estimation(NamedTuple):
+    """How the behaviour of a noisy record was chosen, and how it runs over that record."""
+
+    winner: str
+    beaten: dict[str, float]
+    """The other structures, each with how far it is behind, in the criterion's cost of one parameter."""
+    simulated: tuple[Array, ...]
+    horizon: int | None
+    """If a load carries the free run off, `simulated` is a prediction from this many samples ahead."""
+
+
 @dataclass(frozen=True, eq=False)
 class Behavior:
     """The linear behaviour that explains a record. Forward and inverse predictors share it."""
@@ -53,6 +64,7 @@ class Behavior:
     disturbances: LinearSystem | None = None
     """From the measured disturbances, as deviations from their means, to the outputs."""
 
+    _estimation: Estimation | None = field(default=None, repr=False)
     _sensor_noise: Array | None = field(default=None, repr=False)
     """The standard deviation of each output's noise from one sample to the next. Exact data has none."""
     _fitted_inverse: LinearSystem | None = field(default=None, repr=False)

@@ -111,6 +111,32 @@ def window_rank(signals: list[Array], depth: int, noise: float, affine: bool = F
     return max(int((values > values.max(initial=0) * max(noise, 4 * width * EPSILON)).sum()) - affine, 0)
 
 
+def unexplained_singular_values(experiments: tuple[Trajectory, ...], late: int) -> Array:
+    """Those of the outputs' Hankel matrix less what the inputs, `late` samples before, explain (MOESP).
+
+    Each state of the system gives one that stands above the noise. They are shares of the largest.
+    """
+    signals = [
+        np.hstack([each.u[: len(each) - late], each.y[late:]]) for each in experiments if len(each) > late
+    ]
+    whole, outputs = np.vstack(signals), experiments[0].y.shape[1]
+    channels, sizes = whole.shape[1], np.ptp(whole, axis=0)
+    depth = max(min(max(96 // channels, 8), len(whole) // (3 * channels), max(map(len, signals)) // 2), 1)
+    rows = []
+    for each in signals:
+        scaled = (each - whole[0]) / np.where(sizes > 0, sizes, 1)
+        starts = np.arange(0, len(each) - depth + 1, 1 + len(whole) // 6_000)
+        u, y = np.split(scaled[starts[:, np.newaxis] + np.arange(depth)], [channels - outputs], axis=2)
+        rows += (
+            [np.hstack([np.ones((len(u), 1)), u.reshape(len(u), -1), y.reshape(len(u), -1)])]
+            if len(u)
+            else []
+        )
+    triangle = qr_r(np.vstack([*rows, np.zeros((1 + depth * channels,) * 2)]))
+    values = np.linalg.svd(triangle[-depth * outputs :, -depth * outputs :], compute_uv=False)
+    return np.asarray(values / (values[0] or 1))
+
+
 def whole_number(value: object, name: str) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= int(value) <= _limits.ORDER:
         raise LoopfoldError(f'"{name}" is {value!r}. Give a whole number from 0 to {_limits.ORDER:,}.')

@@ -1,8 +1,8 @@
 """The one door from a record to its behaviour."""
 
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
-from typing import Literal
+from typing import Any, Literal, NamedTuple, Self
 
 from loopfold._errors import LoopfoldError, suggestion
 from loopfold._threads import single_threaded
@@ -10,7 +10,7 @@ from loopfold.identification import _pseudoinverse
 from loopfold.identification._behavior import Behavior
 from loopfold.identification._hankel import ranks, whole_number
 from loopfold.identification._memory import Experiments, remembered
-from loopfold.identification._outliers import despite_spikes
+from loopfold.identification._outliers import without_spikes
 from loopfold.identification._trajectory import Data, as_experiments
 from loopfold.identification.exact._explain import explain
 from loopfold.identification.exact._richness import require_rich_for, too_poor
@@ -23,7 +23,26 @@ STILL = "no output ever moves, so the gain is taken as 0. If there is dead time,
 exact_behavior = remembered(explain)
 
 
-@single_threaded()
+class Request(NamedTuple):
+    """What is stated about a record."""
+
+    order: int | None
+    delay: int | None
+    past: int | None = None
+    method: str = "auto"
+    offset: bool = True
+    disturbances: int = 0
+    """This many of its last inputs are measured disturbances."""
+    closed_loop: bool = False
+
+    @classmethod
+    def of(cls, order: object, delay: object, past: object = None, **others: Any) -> Self:
+        def size(value: object, name: str) -> int | None:
+            return None if value is None else whole_number(value, name)
+
+        return cls(size(order, "order"), size(delay, "delay"), size(past, "past"), **others)
+
+
 def identify(
     data: Data,
     *,
@@ -47,30 +66,38 @@ def identify(
     (1, 1, True)
     """
     experiments = as_experiments(data)
-    order, delay, past = (
-        None if value is None else whole_number(value, name)
-        for name, value in (("order", order), ("delay", delay), ("past", past))
-    )
     _require_choice("method", method, ("auto", "hankel", "subspace"))
     _require_choice("offset", offset, ("auto", "none"))
-    _require_consistent(experiments, order, delay, past)
-    stated = partial(_identified, order=order, delay=delay, past=past, method=method, offset=offset == "auto")
-    found = stated(experiments) if method == "hankel" else despite_spikes(experiments, stated)
+    return identified(experiments, Request.of(order, delay, past, method=method, offset=offset == "auto"))
+
+
+@single_threaded()
+def identified(experiments: Experiments, request: Request) -> Behavior:
+    _require_consistent(experiments, request.order, request.delay, request.past)
+    is_literal = request.method == "hankel"
+    mended, notes = (experiments, []) if is_literal else _without_spikes(experiments, request.offset)
+    found = _identified(mended, request)
+    if notes:
+        found = replace(found, warnings=(*notes, *found.warnings), _mended=mended)
     if all((each.y == each.y[0]).all() for each in experiments):
         return replace(found, warnings=(*found.warnings, STILL))
     return found
 
 
 @remembered
-def _identified(
-    experiments: Experiments,
-    order: int | None,
-    delay: int | None,
-    past: int | None,
-    method: str,
-    offset: bool,
-) -> Behavior:
-    exact = _exact_as_stated(experiments, order, delay, past, offset)
+def _without_spikes(experiments: Experiments, offset: bool) -> tuple[Experiments, list[str]]:
+    def exact() -> Behavior | None:
+        with suppress(LoopfoldError):
+            return exact_behavior(experiments, offset)
+        return None
+
+    return without_spikes(experiments, exact)
+
+
+@remembered
+def _identified(experiments: Experiments, request: Request) -> Behavior:
+    order, delay, past, method, offset, disturbances, _ = request
+    exact = None if disturbances else _exact_as_stated(experiments, order, delay, past, offset)
     if exact and (order is None or exact.order <= order):
         exact = _compared(exact, order, delay, past)
         if method == "hankel":
@@ -82,7 +109,7 @@ def _identified(
     if method == "hankel":
         found = _literal(experiments, order, delay, past, offset)
     else:
-        found = _with_past(_estimated(experiments, order, delay, offset), past)
+        found = _with_past(_estimated(experiments, request._replace(past=None, method="auto")), past)
     if exact is None:
         return found
     doubt = (
@@ -103,6 +130,8 @@ def _exact_as_stated(
         # The refusal speaks of the order that was stated, where there is one.
         if stated := order or past:
             require_rich_for(experiments, stated, stated)
+        elif _suits_a_plain_model(experiments, offset):
+            return None
         raise
     if found and order is not None and found.order < order:
         require_rich_for(experiments, order, found.order)
@@ -113,6 +142,14 @@ def _exact_as_stated(
     if too_high or found.delay < (delay or 0):
         return exact_behavior(experiments, offset, order if too_high else None, reach, delay or 0) or found
     return found
+
+
+def _suits_a_plain_model(experiments: Experiments, offset: bool) -> bool:
+    """Whether a record too poor for the order that would make it exact can still be taken as noisy."""
+    from loopfold.identification.noisy._excitation import is_rich
+    from loopfold.identification.noisy._record import Record
+
+    return max(map(len, experiments)) >= 2 * FEWEST_NOISY and is_rich(Record.of(experiments, offset=offset))
 
 
 def _compared(found: Behavior, order: int | None, delay: int | None, past: int | None) -> Behavior:
@@ -134,19 +171,27 @@ def _compared(found: Behavior, order: int | None, delay: int | None, past: int |
 
 
 @remembered
-def _estimated(experiments: Experiments, order: int | None, delay: int | None, offset: bool) -> Behavior:
+def _estimated(experiments: Experiments, request: Request) -> Behavior:
     from loopfold.identification.noisy._estimate import estimate
 
-    return estimate(experiments, order=order, delay=delay, offset="auto" if offset else "none")
+    order, delay, _, _, offset, disturbances, closed_loop = request
+    return estimate(
+        experiments,
+        order=order,
+        delay=delay,
+        offset=offset,
+        disturbances=disturbances,
+        closed_loop=closed_loop,
+    )
 
 
 def _literal(
     experiments: Experiments, order: int | None, delay: int | None, past: int | None, offset: bool
 ) -> Behavior:
     if past is None:
-        past = _estimated(experiments, None, delay, offset).past if order is None else order
+        past = _estimated(experiments, Request(None, delay, offset=offset)).past if order is None else order
     if delay is None:
-        delay = min(_estimated(experiments, order, None, offset).delay, past)
+        delay = min(_estimated(experiments, Request(order, None, offset=offset)).delay, past)
     return _pseudoinverse.of_noisy_record(experiments, past, delay, offset)
 
 

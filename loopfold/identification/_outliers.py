@@ -1,18 +1,17 @@
 """Wild samples, such as a sensor's glitch or a logger's −9999. Least squares would bend to them."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from loopfold._arrays import Array
-from loopfold._errors import LoopfoldError, counted
+from loopfold._errors import counted
 from loopfold.identification._behavior import Behavior
 from loopfold.identification._memory import Experiments
+from loopfold.identification._prediction import free_run
 from loopfold.identification._trajectory import Trajectory
-from loopfold.identification.noisy._simulation import simulated
 
 Side = Literal["u", "y"]
 
@@ -31,19 +30,18 @@ NIL = 1e-6
 LISTED = 5
 
 
-def despite_spikes(experiments: Experiments, identify: Callable[[Experiments], Behavior]) -> Behavior:
-    """What `identify` finds once the spikes are replaced. It is asked twice, and should remember."""
+def without_spikes(
+    experiments: Experiments, exact: Callable[[], Behavior | None]
+) -> tuple[Experiments, list[str]]:
+    """The record with its spikes replaced, and a note on each channel that had any."""
     notes: list[str] = []
     for side in LEAST if RARE * sum(map(len, experiments)) >= 1 else ():
         mended = _mended(experiments, side)
-        if places := [*_changes(experiments, mended, side)]:
-            before = _errors(experiments, identify)
-            extent = np.ptp(np.vstack([each.y for each in mended]), axis=0)
-            if (before > NIL * extent).any() and (_errors(mended, identify) <= WORSE * before).all():
-                experiments = mended
-                notes += places
-    found = identify(experiments)
-    return replace(found, warnings=(*notes, *found.warnings), _mended=experiments) if notes else found
+        places = [*_changes(experiments, mended, side)]
+        if places and not _reproduces(exact(), experiments, mended) and _are_idle(experiments, mended):
+            experiments = mended
+            notes += places
+    return experiments, notes
 
 
 def _mended(experiments: Experiments, side: Side) -> Experiments:
@@ -80,13 +78,18 @@ def _changes(experiments: Experiments, mended: Experiments, side: Side) -> Itera
             )
 
 
-def _errors(experiments: Experiments, identify: Callable[[Experiments], Behavior]) -> Array:
-    """Each output's root mean square error in free run. It is infinite for a record that is refused."""
-    try:
-        found = identify(experiments)
-    except LoopfoldError:
-        return np.array([np.inf])
-    errors = np.vstack(
-        [each.y - simulated(found.system, each, found.operating_point) for each in experiments]
-    )
-    return np.asarray(np.hypot.reduce(errors) / np.sqrt(len(errors)))
+def _reproduces(found: Behavior | None, experiments: Experiments, mended: Experiments) -> bool:
+    """Beside a spike that is large enough, all else passes for round-off. So its range is not used."""
+    if found is None:
+        return False
+    (u, y), extent = found.operating_point, np.ptp(np.vstack([each.y for each in mended]), axis=0)
+    errors = np.vstack([each.y - y - free_run(found.system, each.u - u, each.y - y) for each in experiments])
+    return bool((np.abs(errors) <= NIL * extent).all())
+
+
+def _are_idle(experiments: Experiments, mended: Experiments) -> bool:
+    """Whether a plain model fits no worse without the leaps."""
+    from loopfold.identification.noisy._glance import glance
+
+    pairs = zip(glance(experiments), glance(mended), strict=True)
+    return all(after.error <= WORSE * before.error for before, after in pairs)

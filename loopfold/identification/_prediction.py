@@ -49,6 +49,12 @@ def predictor(system: LinearSystem, K: Array) -> LinearSystem:
     return LinearSystem(system.A - K @ system.C, B, system.C, D)
 
 
+def free_run(system: LinearSystem, u: Array, y: Array) -> Array:
+    """The outputs from the initial state that fits best. A mode that would grow is held to `y`."""
+    runner, fed = observer(system, len(y)), np.hstack([u, y])
+    return runner.response(fed, initial_state(runner, fed, y))
+
+
 def percents(measured: Array, simulation: Array) -> Array:
     """100·(1 − ‖y − ŷ‖ / ‖y − mean y‖) for each output."""
     peaks = np.where(measured.any(axis=0), np.abs(measured).max(axis=0), 1)
@@ -65,15 +71,10 @@ def fit_percent(
     held: bool = True,
 ) -> float:
     """100·(1 − ‖y − ŷ‖ / ‖y − mean y‖), averaged over the outputs, with each initial state fitted."""
-    runner = observer(system, max(map(len, experiments))) if held else system
-    errors = []
+    runs = []
     with np.errstate(all="ignore"):
         for each in experiments:
             u, y = each.u - point[0], each.y - point[1]
-            fed = np.hstack([u, y]) if held else u
-            errors.append(y - runner.response(fed, initial_state(runner, fed, y)))
-        y = np.vstack([each.y for each in experiments])
-        peaks = np.where(y.any(axis=0), np.abs(y).max(axis=0), 1)
-        spread = np.linalg.norm((y - y.mean(axis=0)) / peaks, axis=0)
-        missed = np.linalg.norm(np.vstack(errors) / peaks, axis=0) / np.where(spread > 0, spread, 1)
-    return float(np.nan_to_num(100 * (1 - missed.mean()), nan=-np.inf, neginf=-np.inf))
+            runs.append(free_run(system, u, y) if held else system.response(u, initial_state(system, u, y)))
+        fits = percents(np.vstack([each.y for each in experiments]) - point[1], np.vstack(runs))
+    return float(np.nan_to_num(fits.mean(), nan=-np.inf, neginf=-np.inf))

@@ -10,7 +10,7 @@ import numpy as np
 from loopfold._arrays import Array
 from loopfold._files import StrPath
 from loopfold.analysis._inspection import Inspection
-from loopfold.analysis._verdict import moving_poles
+from loopfold.analysis._verdict import fit_remark, moving_poles
 from loopfold.views._figures import COLOURS, MUTED, new_figure, render, save_figure, style
 
 if TYPE_CHECKING:
@@ -56,7 +56,7 @@ def _signals(part: SubFigure, inspection: Inspection, inputs: int, outputs: int)
     for i, axes in enumerate(panels[:outputs]):
         axes.plot(*_thinned(y[:, i], dt), color=_MEASURED, linewidth=1.0, label="measured")
         axes.plot(*_thinned(simulated[:, i], dt), color=COLOURS[0], linewidth=1.2, label="simulated")
-        _name(axes, f"{log.output_names[i]}: fit {inspection._fits[i]:.1f}%")
+        _name(axes, f"{log.output_names[i]}: fit {inspection._fits[i]:.1f}%{fit_remark(inspection)}")
     panels[0].legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, frameon=False)
     for j, axes in enumerate(panels[outputs:]):
         axes.step(*_thinned(u[:, j], dt), where="post", color=MUTED, linewidth=1.0)

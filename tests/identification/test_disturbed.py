@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from loopfold.behavior import LinearSystem, Trajectory, identify
-from loopfold.identification.noisy._innovations import Innovations, States
+from loopfold.behavior import Trajectory, identify
+from loopfold.identification.noisy._record import Record
+from loopfold.identification.noisy._subspace import Subspace
 from tests.design.plants import wood_berry
 from tests.identification.noisy_logs import binary, coupled, deviations_off, disturbed, logged, step_error
 
@@ -49,15 +50,8 @@ def test_the_subspace_estimate_is_not_biased_by_feedback():
         y[k] = x + e[k]
         u[k] = r[k] - 0.6 * y[k]
         x = 0.9 * x + 0.5 * u[k] + 0.7 * e[k]
-    found = States.of([Trajectory(u, y)], np.zeros((1, 1), dtype=bool), 10).model(1)
-    A, B, C = found.plant.A, found.plant.B, found.plant.C
-    assert_allclose([A.item(), (C @ B).item(), (C @ found.K).item()], [0.9, 0.5, 0.7], atol=0.02)
-
-
-def test_the_predictor_gives_the_innovations_back():
-    model = Innovations(LinearSystem(0.9, 0.5, 1, 0.2), np.array([[0.7]]))
-    u, e = np.random.default_rng(0).normal(size=(2, 50, 1))
-    assert_allclose(model.errors(model.run(u, e)), e, atol=1e-12)
+    A, _ = Subspace.of(Record.of([Trajectory(u, y)], offset=True), [0]).dynamics(1)
+    assert_allclose(A, 0.9, atol=0.02)
 
 
 def test_an_output_that_no_state_reaches_does_not_spoil_the_fit_of_the_others():

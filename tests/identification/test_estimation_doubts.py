@@ -84,9 +84,7 @@ def test_a_rounded_plateau_is_not_clipped():
 
 def test_feedback_is_reported_and_not_taken_for_feedthrough():
     found = identify(under_feedback(0.9))
-    (warning,) = found.warnings
-    assert "input depends on the output" in warning
-    assert found.delay == 1
+    assert (found.closed_loop, found.delay, found.warnings) == (True, 1, ())
     assert step_error(found.system, discrete([], [0.9], 0.1)) < 0.03
 
 

@@ -1,1 +1,1 @@
-"""From a noisy record to the nearest linear behaviour. The way in is `_estimate.estimate`."""
+"""The nearest linear behaviour to a noisy record. `_estimate.py` is the pipeline."""

@@ -1,54 +1,32 @@
-"""The nearest linear behaviour to a noisy record."""
+"""The pipeline: prepare the record, fit candidates, choose one, quantify its uncertainty, and diagnose it."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
+from loopfold import _limits
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError
-from loopfold.identification._behavior import Behavior, OperatingPoint
+from loopfold.identification._behavior import Behavior, Estimation, OperatingPoint
 from loopfold.identification._trajectory import Trajectory
-from loopfold.identification.noisy import _doubts as doubts
-from loopfold.identification.noisy._alternatives import redrawn
-from loopfold.identification.noisy._criterion import is_white
-from loopfold.identification.noisy._excitation import supported_poles, too_poor
-from loopfold.identification.noisy._fit import Fit, refine
-from loopfold.identification.noisy._integrators import with_integrators
-from loopfold.identification.noisy._long import LONG, select_long
-from loopfold.identification.noisy._merge import merged
-from loopfold.identification.noisy._model import Path
-from loopfold.identification.noisy._operating_point import operating_point
-from loopfold.identification.noisy._problem import Problem
-from loopfold.identification.noisy._realisation import Row, padded, realise
-from loopfold.identification.noisy._record import Record, Units
-from loopfold.identification.noisy._rival import rival
-from loopfold.identification.noisy._search import Search
-from loopfold.identification.noisy._selection import select
-from loopfold.identification.noisy._simulation import percents, simulated
-from loopfold.identification.noisy._unstable import unstable
-from loopfold.lti._algebra import markov
+from loopfold.identification.noisy._candidates import Candidates, Limits
+from loopfold.identification.noisy._diagnosis import Diagnosis
+from loopfold.identification.noisy._excitation import refuse_a_noisy_constant, supported_poles
+from loopfold.identification.noisy._feedback import ONLY_THE_CONTROLLER, Feedback
+from loopfold.identification.noisy._free_run import FreeRun
+from loopfold.identification.noisy._pem import Fit
+from loopfold.identification.noisy._record import Record
+from loopfold.identification.noisy._selection import ranked
+from loopfold.identification.noisy._settings import SETTINGS
+from loopfold.identification.noisy._uncertainty import plausible
+from loopfold.lti._algebra import in_units
+from loopfold.lti._minimal import structural_minreal
 from loopfold.lti._system import LinearSystem
 
-STILL = 0.05
-"""An input that varies by less than this share of its level, to no effect, is a constant with noise on it."""
-DIRECT, DIRECT_IN_LOOP = 1.1, 1.5
-"""Suspect feedthrough is believed only if the error's energy is this many times larger without it."""
-
-
-class _Output(NamedTuple):
-    fit: Fit
-    row: Row
-    """The fit's own model and coefficients, unless the plant is unstable."""
-
-    @classmethod
-    def of(cls, fit: Fit) -> "_Output":
-        return cls(fit, (fit.model, fit.coefficients))
-
-    @property
-    def is_unstable(self) -> bool:
-        return self.row[0] is not self.fit.model
+_VALUES = 50_000_000
+"""A long dead time makes large matrices, so there are then fewer alternatives."""
 
 
 def estimate(
@@ -56,148 +34,159 @@ def estimate(
     *,
     order: int | None = None,
     delay: int | None = None,
-    offset: str = "auto",
+    offset: bool = True,
+    disturbances: int = 0,
+    closed_loop: bool = False,
 ) -> Behavior:
-    """The behaviour that explains noisy `experiments` best. `order` includes the dead time."""
-    if order is not None and delay is not None and delay > order:
-        raise LoopfoldError(
-            f"the delay is {delay} and the order, which includes it, only {order}. Raise the order."
+    """The behaviour that explains noisy `experiments` best. Their last inputs are the `disturbances`.
+
+    `order` includes the dead time. `closed_loop` says that a controller is known to have been running.
+    """
+    with np.errstate(all="ignore"):
+        record = Record.of(experiments, offset=offset)
+        controls = record.inputs - disturbances
+        feedback = Feedback(closed=False, exogenous=True) if delay == 0 else Feedback.of(record, controls)
+        if feedback.alone:
+            raise LoopfoldError(ONLY_THE_CONTROLLER)
+        limits = Limits(
+            delay, math.inf if order is None else order, supported_poles(record, controls, order, delay)
         )
-    units = Units.of(experiments, offset=offset == "auto")
-    record = Record.of(experiments, units, offset=offset == "auto")
-    most_poles = supported_poles(record, order, delay)
-    outputs = _outputs(record, most_poles, order, delay)
-    fed_back = doubts.is_fed_back([each.fit for each in outputs])
-    if delay is None and order is None:
-        outputs = [_without_false_feedthrough(each, fed_back) for each in outputs]
-    fits = [each.fit for each in outputs]
-    _refuse_a_noisy_constant(fits, units, order)
-    system = _system(outputs, order, delay)
-    level = OperatingPoint(*operating_point(record, [(each.fit, each.row) for each in outputs]))
-    is_open = order is None and _settles(outputs)
-    joint = rival(record, fits, system, level, timed=delay is not None) if is_open else None
-    system, (u, y), alternatives = joint or (system, level, _alternatives(outputs))
-    point = OperatingPoint(units.u_origin + units.u_scale * u, units.y_origin + units.y_scale * y)
-    fitted = _percents(units.restore(system), experiments, point)
-    warnings = _warnings(outputs, fitted, system, alternatives, most_poles, fed_back, is_joint=bool(joint))
+        closed = closed_loop or feedback.closed
+        direct = feedback.exogenous and not closed and delay in (None, 0)
+        found, run = _chosen(record, replace(limits, feedthrough=direct), closed)
+        if not closed_loop and delay is None and _is_feedthrough(feedback, run.fit):
+            closed = False
+            found, run = _chosen(record, replace(limits, feedthrough=True), closed)
+        _require_a_plant(run, closed, order)
+
+        rivals = found.rivals(run.fit)
+        count = int(np.clip(_VALUES // (run.fit.model.order + 1) ** 2, 4, SETTINGS.alternatives))
+        diagnosis = Diagnosis(
+            run, plausible(run.fit if run.fit.model.delays else found.best, rivals, count), controls
+        )
+        return _behavior(diagnosis, found, limits, closed, [len(each) for each in experiments])
+
+
+def _chosen(record: Record, limits: Limits, closed: bool) -> tuple[Candidates, FreeRun]:
+    """The best candidate that passes the last check, or else the one with no plant."""
+    found = ranked(record, limits, closed)
+    plain = np.sqrt(found.baseline.power)
+    for fit in found.ranking:
+        run = FreeRun.of(fit, record)
+        if (
+            fit.model.order <= _limits.ORDER
+            and _bears_comparison(run, plain, closed)
+            and found.is_evident(fit)
+        ):
+            run = run.held() if closed or (np.abs(fit.model.poles) >= 1).any() else run
+            if run.percents.mean() > 0:
+                return found, run
+    if found.best.model.order > _limits.ORDER:
+        raise LoopfoldError(
+            f"the dead time is about {max(found.best.model.delays):,.0f} samples, and a model may have "
+            f"{_limits.ORDER:,} states. Give a longer period."
+        )
+    return found, FreeRun.of(found.null, record)
+
+
+def _bears_comparison(run: FreeRun, plain: Array, closed: bool) -> bool:
+    """Whether a model simulates about as well as a plain fit, whose error in each output is `plain`.
+
+    Under feedback, a load can carry off the free run of the true plant. That run still makes the output's
+    quicker moves, which that of a model of the noise or of the wrong sign does not.
+    """
+    record, lag = run.problem.record, run.problem.record.width // 50 + 1
+    is_near = 1 - run.percents / 100 < SETTINGS.simulation_slack * plain + SETTINGS.nonlinearity
+    forced, y = (record.joined(each) for each in (run.forced, run.problem.target(run.fit.model)))
+    moves, wanted = (each[lag:] - each[:-lag] for each in (forced, y))
+    follows = np.sum(moves * wanted, axis=0) > 0.25 * np.sum(wanted**2, axis=0)
+    return bool((is_near | (closed & (follows | (100 * (1 - plain) < SETTINGS.poor_fit)))).all())
+
+
+def _is_feedthrough(feedback: Feedback, fit: Fit) -> bool:
+    """Feedback opposes the plant, so it cannot explain an input that moves with the plant's own sign."""
+    model = fit.model
+    rate = max(np.abs(model.poles - 1).min(initial=1), 3 / fit.problem.record.width)
+    gain = model.frequency_response(fit.coefficients, np.array([1 + rate + 0j]))[0, 0, 0].real
+    return bool(feedback.instant * gain > 0) and min(model.delays) < 2 and not model.unstable.size
+
+
+def _require_a_plant(run: FreeRun, closed: bool, order: int | None) -> None:
+    if not run.fit.model.delays:
+        if closed:
+            raise LoopfoldError(ONLY_THE_CONTROLLER)
+        refuse_a_noisy_constant(run.problem.record, order)
+
+
+def _behavior(
+    diagnosis: Diagnosis, found: Candidates, limits: Limits, closed: bool, lengths: list[int]
+) -> Behavior:
+    run, controls = diagnosis.run, diagnosis.controls
+    record, model = run.problem.record, run.fit.model
+
+    def part(fit: Fit, inputs: slice) -> LinearSystem:
+        whole = in_units(fit.model.system(fit.coefficients), record.u_units.scale, record.y_units.scale)
+        system = LinearSystem(whole.A, whole.B[:, inputs], whole.C, whole.D[:, inputs])
+        return structural_minreal(system) if controls < record.inputs else system
+
+    system = part(run.fit, slice(controls))
+    if limits.order < math.inf:
+        system = _padded(system, int(limits.order))
+    u, y = run.operating_point(controls)
+    contenders = [*found.ranking, found.null]
+    beaten = {fit.model.name: found.score(fit) - found.score(run.fit) for fit in contenders[::-1]}
     return Behavior(
-        system=units.restore(system),
+        system=system,
         order=system.order,
-        delay=_delay(system, () if joint else outputs) if delay is None else delay,
+        delay=_delay(system) if limits.delay is None else limits.delay,
         past=system.order,
         method="subspace",
         exact=False,
-        fit=float(np.mean(fitted)),
-        operating_point=point,
-        warnings=tuple(warnings),
-        alternatives=tuple(map(units.restore, alternatives)),
+        fit=float(run.percents.mean()),
+        operating_point=OperatingPoint(
+            record.u_units.restored(np.resize(u, record.inputs))[:controls], record.y_units.restored(y)
+        ),
+        warnings=tuple(diagnosis.warnings(limits.poles)),
+        alternatives=tuple(part(each, slice(controls)) for each in diagnosis.alternatives),
+        closed_loop=closed,
+        band=diagnosis.band,
+        disturbances=part(run.fit, slice(controls, None)) if controls < record.inputs else None,
+        _sensor_noise=record.y_units.scale * diagnosis.sensor_noise(),
+        _estimation=Estimation(
+            winner=model.name + _conditions(run.fit),
+            beaten={
+                name: gap
+                for name, gap in sorted(beaten.items(), key=lambda each: each[1])
+                if name != model.name
+            },
+            simulated=tuple(np.split(record.y_units.restored(run.simulated), np.cumsum(lengths)[:-1])),
+            horizon=run.horizon,
+        ),
     )
 
 
-def _outputs(record: Record, most_poles: int, order: int | None, delay: int | None) -> list[_Output]:
-    """With several channels, `order` and `delay` bind only all paths together."""
-    problem = Problem(record, earliest=delay or 0)
-    if record.inputs == record.outputs == 1:
-        latest = next(each for each in (delay, order, problem.latest) if each is not None)
-        return [_output(replace(problem, latest=latest), most_poles, order)]
-    outputs = [
-        _output(replace(problem, record=record.output(i)), most_poles, None) for i in range(record.outputs)
-    ]
-    return outputs if delay is None else _hastened(outputs, delay)
+def _conditions(fit: Fit) -> str:
+    starts = {
+        "rest": ", from rest",
+        "stepped": ", from rest at another input",
+        "cold": ", from rest with no input",
+        "free": "",
+    }
+    return starts[fit.problem.start] + (", with a noise model" if fit.problem.coloured else "")
 
 
-def _output(problem: Problem, most_poles: int, order: int | None) -> _Output:
-    problem = replace(problem, quantum=problem.record.quantum())
-    fit = (select_long if problem.record.samples > LONG else select)(problem, most_poles, order)
-    fit = with_integrators(fit, order)
-    growing = unstable(fit, order)
-    return _Output(*growing) if growing else _Output.of(fit)
+def _delay(system: LinearSystem) -> int:
+    """The samples before any input reaches any output, by the exact zeros of the matrices."""
+    reached, delay = system.B != 0, 0
+    seen, steps = system.D.any(), system.A != 0
+    while not seen and delay < system.order:
+        seen, reached, delay = ((system.C != 0) @ reached).any(), steps @ reached, delay + 1
+    return delay
 
 
-def _without_false_feedthrough(output: _Output, fed_back: bool) -> _Output:
-    """Noise that a controller passes to the input looks like feedthrough, as can a misfit to a few steps."""
-    fit = output.fit
-    suspect = fed_back or (fit.problem.record.is_step_test and not is_white(fit))
-    if not suspect or output.is_unstable or all(path.delay for path in fit.model.paths):
-        return output
-    search = Search(replace(fit.problem, earliest=1))
-    model = fit.model.with_paths(lambda _, p: p if p.delay else Path(p.input, 1, max(p.size - 1, 1)))
-    later = search.polish(search.fit(model))
-    direct = DIRECT_IN_LOOP if fed_back and is_white(later) else DIRECT
-    return _Output.of(later) if later.variance < direct * fit.variance else output
-
-
-def _hastened(outputs: list[_Output], delay: int) -> list[_Output]:
-    """The outputs, with the earliest of all paths made to begin at just this delay."""
-    paths = [(path, index) for index, each in enumerate(outputs) for path in each.fit.model.paths]
-    first, index = min(paths, key=lambda each: each[0].delay)
-    if first.delay == delay or outputs[index].is_unstable:
-        return outputs
-    size, fit = first.size + int(first.delay) - delay, outputs[index].fit
-    model = fit.model.with_paths(
-        lambda b, p: Path(p.input, delay, min(size, b.poles.order + 1)) if p is first else p
+def _padded(system: LinearSystem, order: int) -> LinearSystem:
+    """The same system with states added that stay at zero, up to `order`."""
+    extra, none = (0, order - system.order), (0, 0)
+    return LinearSystem(
+        np.pad(system.A, extra), np.pad(system.B, (extra, none)), np.pad(system.C, (none, extra)), system.D
     )
-    return [*outputs[:index], _Output.of(refine(fit.problem, model)), *outputs[index + 1 :]]
-
-
-def _refuse_a_noisy_constant(fits: Sequence[Fit], units: Units, order: int | None) -> None:
-    record = fits[0].problem.record
-    level = np.abs(units.u_origin + units.u_scale * record.joined(record.u).mean(axis=1))
-    if (units.u_scale < STILL * level).all() and all(np.var(fit.forced()) < 30 / fit.count for fit in fits):
-        raise too_poor("the input is a constant with noise on it, and", 1, order or 1, 2 * (order or 1) + 1)
-
-
-def _system(outputs: Sequence[_Output], order: int | None, delay: int | None) -> LinearSystem:
-    fits = [each.fit for each in outputs]
-    system = realise([each.row for each in outputs], fits[0].problem.record.inputs)
-    if system.inputs * system.outputs > 1 and _settles(outputs) and (order is None or system.order > order):
-        system = merged(system, fits, order, delay)
-    if order is not None and system.order > order:
-        raise LoopfoldError(
-            f"order {order} cannot hold this record, which shows order {system.order}. Leave it out."
-        )
-    return system if order is None else padded(system, order)
-
-
-def _settles(outputs: Sequence[_Output]) -> bool:
-    return not any(each.is_unstable or each.fit.model.integrators for each in outputs)
-
-
-def _delay(system: LinearSystem, outputs: Sequence[_Output]) -> int:
-    """That of the earliest path of any `outputs`, unless merging has put lag in its place."""
-    latest = int(min((path.delay for each in outputs for path in each.fit.model.paths), default=system.order))
-    return int(np.argmax(np.append(markov(system, latest).any(axis=(1, 2)), True)))
-
-
-def _percents(system: LinearSystem, experiments: Sequence[Trajectory], point: OperatingPoint) -> Array:
-    measured = np.vstack([each.y for each in experiments])
-    return percents(measured, np.vstack([simulated(system, each, point) for each in experiments]))
-
-
-def _alternatives(outputs: Sequence[_Output]) -> list[LinearSystem]:
-    if any(each.is_unstable for each in outputs):
-        return []
-    draws = [redrawn(each.fit.core or each.fit, seed) for seed, each in enumerate(outputs)]
-    return [realise(rows, outputs[0].fit.problem.record.inputs) for rows in zip(*draws, strict=True)]
-
-
-def _warnings(
-    outputs: Sequence[_Output],
-    fitted: Array,
-    system: LinearSystem,
-    alternatives: Sequence[LinearSystem],
-    most_poles: int,
-    fed_back: bool,
-    *,
-    is_joint: bool,
-) -> Iterator[str]:
-    names = [f"output {index + 1}" for index in range(len(outputs))] if len(outputs) > 1 else ["the output"]
-    for each, name, percent in zip(outputs, names, fitted, strict=True):
-        yield from () if is_joint else doubts.about_the_plant(each.row[0], each.fit, name)
-        yield from doubts.about_the_log(each.fit, name, percent)
-    if fed_back:
-        yield doubts.ABOUT_FEEDBACK
-    if _settles(outputs):
-        yield from doubts.about_the_gain(system, alternatives, outputs[0].fit.problem.record)
-    if any(branch.poles.order >= most_poles for each in outputs for branch in each.fit.model.branches):
-        yield doubts.about_the_rank(most_poles)

@@ -1,12 +1,14 @@
 """Whether a noisy record is long and rich enough to show a plant of some order."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError
 from loopfold.identification.noisy._record import Record
+from loopfold.identification.noisy._settings import SETTINGS
 
 LAGS = 64
 """The Hankel matrix is deep, so that slow signals show their rank, but only this many rows are formed."""
@@ -19,11 +21,17 @@ MINOR = 0.1
 """It does so only if all that follows is below this share of the largest."""
 TOGETHER = 0.02
 """Inputs move as one if what sets them apart is below this share of their movement."""
+STILL = 0.05
+"""An input that varies by less than this share of its level, to no effect, is a constant with noise on it."""
 RICHER = "Record a richer input; `loopfold excite` makes one."
 
 
-def supported_poles(record: Record, order: int | None, delay: int | None) -> int:
-    """The most poles that the inputs can show. It refuses a record that cannot show `order`, or order 1."""
+def supported_poles(record: Record, controls: int, order: int | None, delay: int | None) -> int:
+    """The most poles that the inputs can show. It refuses a record that cannot show `order`, or order 1.
+
+    Only the first `controls` inputs count. Nobody had to excite the others.
+    """
+    record = replace(record, u=record.u[:, :controls])
     asked = 1 if order is None else order
     # Known dead time costs samples, but asks nothing of the input.
     waiting = max((delay or 0) - 1, 0)
@@ -35,6 +43,17 @@ def supported_poles(record: Record, order: int | None, delay: int | None) -> int
         raise too_poor(which, min(ranks), asked, needed)
     _require_independence(record)
     return max((min(ranks) - 1) // 2, 1)
+
+
+def is_rich(record: Record) -> bool:
+    """Whether every input is a step test, or has all the frequencies that any candidate needs."""
+    return all(_rank(record, index) > 2 * SETTINGS.most_poles for index in range(record.inputs))
+
+
+def refuse_a_noisy_constant(record: Record, order: int | None) -> None:
+    """For a record in which the inputs explain nothing."""
+    if (record.u_units.scale < STILL * np.abs(record.u_units.origin)).all():
+        raise too_poor("the input is a constant with noise on it, and", 1, order or 1, 2 * (order or 1) + 1)
 
 
 def too_poor(which: str, rank: int, order: int, needed: int) -> LoopfoldError:
@@ -59,7 +78,7 @@ def _require_length(record: Record, order: int, needed: int, waiting: int) -> No
 
 
 def _require_independence(record: Record) -> None:
-    u = record.joined(record.u)
+    u = record.joined(record.u).T
     u = u - u.mean(axis=1, keepdims=True) * record.offset
     values = np.linalg.eigvalsh(u @ u.T)
     rank = int(np.sum(values > TOGETHER**2 * values[-1]))
@@ -92,7 +111,7 @@ def _windows(record: Record, index: int) -> tuple[Array, Array]:
     """Some of the input's past, and the outputs, at evenly spread samples."""
     deepest = max(min(record.width, record.samples // len(record.lengths)) // 3, 1)
     lags = np.unique(np.geomspace(1, deepest + 1, LAGS).round().astype(int)) - 1
-    experiment, sample = np.nonzero(record.mask[:, deepest:])
+    experiment, sample = np.nonzero(record.mask[:, 0, deepest:])
     # Picked at random, because a regular stride could alias a periodic input to a constant.
     picked = np.random.default_rng(0).permutation(len(sample))[:WINDOWS]
     experiment, sample = experiment[picked], sample[picked] + deepest

@@ -1,119 +1,128 @@
-"""The structure of one output's model."""
+"""What the prediction-error method needs to know of a kind of model."""
 
-import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from itertools import pairwise
-from typing import Self
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from loopfold._arrays import Array
-from loopfold.identification.noisy._poles import Poles
+from loopfold._arrays import Array, Complex
+from loopfold.lti._system import LinearSystem
+
+STEP = 1e-6
+"""A finite difference, relative to the natural size of its parameter."""
 
 
-@dataclass(frozen=True)
-class Path:
-    """The way from one input: z^−delay times a numerator in z⁻¹ of `size` coefficients."""
+class Model(ABC):
+    """The poles and dead times of a plant G. Given those, G is linear in its other `coefficients`.
 
-    input: int
-    delay: float
-    """In samples. A fraction, which only the search uses, blends the two neighbouring delays."""
-    size: int
-
-    @property
-    def taps(self) -> list[tuple[int, float]]:
-        """Whole delays, with their weights."""
-        whole = math.floor(self.delay)
-        part = self.delay - whole
-        return [(whole, 1 - part), (whole + 1, part)] if part else [(whole, 1.0)]
-
-
-@dataclass(frozen=True)
-class Branch:
-    """Paths that share their poles."""
-
-    poles: Poles
-    paths: tuple[Path, ...]
-
-    def dead_time(self, path: Path) -> int:
-        """The states that `path` needs besides the poles."""
-        return max(math.ceil(path.delay) + path.size - 1 - self.poles.order, 0)
-
-    def with_path(self, index: int, path: Path | None) -> Self:
-        middle = () if path is None else (path,)
-        return replace(self, paths=self.paths[:index] + middle + self.paths[index + 1 :])
-
-    def with_poles(self, poles: Poles, grow: int = 0) -> "Branch":
-        """The branch with other poles, and `grow` more coefficients on each path, as far as they allow."""
-        sizes = [min(max(path.size + grow, 1), poles.order + 1) for path in self.paths]
-        return Branch(poles, tuple(replace(p, size=n) for p, n in zip(self.paths, sizes, strict=True)))
-
-
-@dataclass(frozen=True)
-class Model:
-    """One output as a sum of branches. The numerators enter linearly, so a fit solves for them."""
-
-    branches: tuple[Branch, ...]
-    at_rest: bool = False
-    """Whether each experiment starts in equilibrium, and not from a state that has to be fitted."""
-    drift: int = 0
-    """How many of the record's trends each experiment has, beside the response to its inputs."""
+    An unstable G cannot be simulated. Its error y − G·u is therefore taken through the all-pass filter
+    that mirrors the unstable poles, which leaves the error's size alone and makes every filter stable
+    (Forssell and Ljung, 2000). For a stable G that filter is 1.
+    """
 
     @property
-    def paths(self) -> list[Path]:
-        return [path for branch in self.branches for path in branch.paths]
+    @abstractmethod
+    def parameters(self) -> Array:
+        """What is searched for."""
+
+    @abstractmethod
+    def scales(self, samples: int) -> Array:
+        """The natural size of each parameter, in a record of this length."""
+
+    @abstractmethod
+    def with_parameters(self, parameters: Array) -> Self: ...
 
     @property
-    def poles(self) -> int:
-        return sum(branch.poles.order for branch in self.branches)
+    @abstractmethod
+    def poles(self) -> Complex:
+        """Without those of dead time."""
 
     @property
-    def roots(self) -> list[complex]:
-        return [root for branch in self.branches for root in branch.poles.roots]
+    def unstable(self) -> Complex:
+        return self.poles[np.abs(self.poles) > 1]
 
     @property
-    def integrators(self) -> int:
-        return sum(branch.poles.integrators for branch in self.branches)
+    def may_be_unstable(self) -> bool:
+        return True
 
     @property
+    @abstractmethod
+    def name(self) -> str:
+        """The structure, in words."""
+
+    @property
+    @abstractmethod
+    def zeros(self) -> int:
+        """Those that the coefficients are free to place."""
+
+    @property
+    @abstractmethod
+    def delays(self) -> list[float]:
+        """In samples, for each input that acts."""
+
+    @property
+    @abstractmethod
+    def dimension(self) -> int:
+        """The number of independent parameters and coefficients."""
+
+    @abstractmethod
+    def regressors(self, u: Array, skip: int) -> Array:
+        """The response for each coefficient, indexed by experiment, coefficient, output and sample.
+
+        The first `skip` samples only fill the dead time, and are left out.
+        """
+
+    def response(self, u: Array, skip: int, coefficients: Array) -> Array:
+        return np.tensordot(coefficients, self.regressors(u, skip), (0, 1))
+
+    @abstractmethod
+    def free_responses(self, samples: int) -> Array:
+        """One for each pole, indexed by pole, output and sample."""
+
+    @abstractmethod
+    def all_pass(self, y: Array) -> Array: ...
+
+    @abstractmethod
+    def terms(self) -> Iterator["Term"]:
+        """Parts whose responses add up, and whose parameters in turn are this model's."""
+
+    def whole(self) -> Self:
+        """The model with all of its parameters open to the search."""
+        return self
+
+    @abstractmethod
+    def undelayed(self) -> Self: ...
+
+    @abstractmethod
+    def finer(self, factor: int) -> Self:
+        """The model of a record, from this one of `record.averaged(factor)`."""
+
+    @abstractmethod
+    def frequency_response(self, coefficients: Array, z: Complex) -> Complex:
+        """Indexed by point, output and input."""
+
+    @abstractmethod
+    def system(self, coefficients: Array) -> LinearSystem: ...
+
+    @property
+    @abstractmethod
     def order(self) -> int:
-        return self.poles + self.dead_time
+        """That of `system`."""
 
-    @property
-    def dead_time(self) -> int:
-        return max((branch.dead_time(path) for branch in self.branches for path in branch.paths), default=0)
 
-    @property
-    def shape(self) -> tuple[object, ...]:
-        """All that tells one structure from another."""
-        return (
-            self.at_rest,
-            self.drift,
-            self.integrators,
-            *((branch.poles.order, branch.paths) for branch in self.branches),
-        )
+class Term(NamedTuple):
+    model: Model
+    coefficients: slice = slice(None)
+    poles: slice = slice(None)
+    """Its places among those of the whole."""
 
-    def with_branch(self, index: int, branch: Branch) -> Self:
-        middle = (branch,) if branch.paths else ()
-        return replace(self, branches=self.branches[:index] + middle + self.branches[index + 1 :])
 
-    def with_paths(self, change: Callable[[Branch, Path], Path]) -> Self:
-        branches = (replace(b, paths=tuple(change(b, path) for path in b.paths)) for b in self.branches)
-        return replace(self, branches=tuple(branches))
+def finer_poles(poles: Complex, factor: int) -> Complex:
+    """The same modes, sampled `factor` times as often. One that only rings becomes a short lag."""
+    return np.where((poles.imag == 0) & (poles.real <= 0), 0.01, poles).astype(np.complex128) ** (1 / factor)
 
-    def gains(self, coefficients: Array, inputs: int) -> Array:
-        """The DC gain from each input, if nothing integrates."""
-        gains = np.zeros(inputs)
-        for branch, numerators in zip(self.branches, self.numerators(coefficients), strict=True):
-            for path, numerator in zip(branch.paths, numerators, strict=True):
-                gains[path.input] += numerator @ branch.poles.gains[: path.size]
-        return gains
 
-    def numerators(self, coefficients: Array) -> Iterator[list[Array]]:
-        """For each branch, the part of `coefficients` that belongs to each of its paths."""
-        at = 0
-        for branch in self.branches:
-            ends = np.cumsum([at, *(path.size for path in branch.paths)])
-            yield [coefficients[start:end] for start, end in pairwise(ends)]
-            at = ends[-1]
+def finer_delay(delay: float, poles: int, factor: int) -> float:
+    """A lag in q⁻¹ answers half a sample earlier than its time constant says, at either rate."""
+    return max(delay * factor - poles * (factor - 1) / 2, min(delay, 1.5))

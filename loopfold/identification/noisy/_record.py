@@ -1,47 +1,39 @@
 """Experiments in the form that the estimator works on: scaled, and stacked in one array."""
 
 from collections.abc import Sequence
-from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
 from loopfold._arrays import Array
 from loopfold.identification._trajectory import Trajectory
-from loopfold.lti._algebra import in_units
-from loopfold.lti._system import LinearSystem
+from loopfold.identification.noisy._settings import SETTINGS
 
-PADDING = 3
+Start = Literal["rest", "stepped", "cold", "free"]
+"""Before each experiment the plant was at rest at its first input, at another, or at 0; or it was moving."""
+
+_PADDING = 3
 """Long experiments are cut up when stacking would take this many times the room of the samples."""
-SPARE_SHARE = 0.4
-"""The share of the input's movement whose response may be set aside as an unknown start."""
-FEW_MOVES = 12
-"""An input that changes no more often than this in each experiment is a step test."""
-TRENDS = 4
-"""Drift is a polynomial in time of at most this many terms."""
 
 
 @dataclass(frozen=True, eq=False)
 class Units:
-    """The map from a log's own units to the scaled ones: (value − origin) / scale."""
+    """The map from a signal's own units to the scaled ones: (value − origin) / scale."""
 
-    u_origin: Array
-    u_scale: Array
-    y_origin: Array
-    y_scale: Array
+    origin: Array
+    scale: Array
 
     @classmethod
-    def of(cls, experiments: Sequence[Trajectory], *, offset: bool) -> Self:
-        u = np.concatenate([each.u for each in experiments])
-        y = np.concatenate([each.y for each in experiments])
-        u_origin, y_origin = u[0] * offset, np.median(y, axis=0) * offset
-        return cls(u_origin, spread(u), y_origin, spread(y))
+    def of(cls, samples: Array, *, offset: bool) -> Self:
+        return cls(np.median(samples, axis=0) * offset, spread(samples))
 
-    def restore(self, system: LinearSystem) -> LinearSystem:
-        """The system that does in the log's units what `system` does in the scaled ones."""
-        return in_units(system, self.u_scale, self.y_scale)
+    def scaled(self, samples: Array) -> Array:
+        return (samples - self.origin) / self.scale
+
+    def restored(self, samples: Array) -> Array:
+        return self.origin + self.scale * samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,24 +43,17 @@ class Record:
     u: Array
     y: Array
     lengths: tuple[int, ...]
+    u_units: Units
+    y_units: Units
     offset: bool
     """Whether the outputs carry an unknown constant."""
 
     @classmethod
-    def of(cls, experiments: Sequence[Trajectory], units: Units, *, offset: bool) -> Self:
-        u = [((each.u - units.u_origin) / units.u_scale).T for each in experiments]
-        y = [((each.y - units.y_origin) / units.y_scale).T for each in experiments]
-        return cls.stacked(u, y, offset=offset)
-
-    @classmethod
-    def stacked(cls, u: Sequence[Array], y: Sequence[Array], *, offset: bool) -> Self:
-        lengths = [each.shape[1] for each in u]
-        width = min(max(lengths), PADDING * sum(lengths) // len(lengths))
-        u, y = (
-            [piece for each in side for piece in np.array_split(each, -(-each.shape[1] // width), axis=1)]
-            for side in (u, y)
-        )
-        return cls(_stack(u), _stack(y), tuple(each.shape[1] for each in u), offset)
+    def of(cls, experiments: Sequence[Trajectory], *, offset: bool) -> Self:
+        u_units = Units.of(np.vstack([each.u for each in experiments]), offset=offset)
+        y_units = Units.of(np.vstack([each.y for each in experiments]), offset=offset)
+        runs = [(u_units.scaled(each.u).T, y_units.scaled(each.y).T) for each in experiments]
+        return cls(*_stacked(runs), u_units, y_units, offset)
 
     @property
     def inputs(self) -> int:
@@ -88,78 +73,86 @@ class Record:
 
     @cached_property
     def mask(self) -> Array:
-        """1 where an experiment has a sample, and 0 past its end."""
-        return (np.arange(self.width) < np.array(self.lengths)[:, np.newaxis]).astype(np.float64)
+        """1 where an experiment has a sample and 0 past its end, laid out like one channel."""
+        return (np.arange(self.width) < np.reshape(self.lengths, (-1, 1, 1))).astype(np.float64)
 
     @cached_property
-    def spare(self) -> int:
-        """How many first samples a model may leave unexplained, as the work of inputs before the record."""
-        movement = np.cumsum(np.sum(np.diff(self.u) ** 2, axis=0), axis=1)
-        return int(np.sum(movement < SPARE_SHARE * movement[:, -1:], axis=1).min())
-
-    @cached_property
-    def is_step_test(self) -> bool:
+    def moves(self) -> float:
+        """How often the busiest input moves in an experiment: by energy, so that its noise does not count."""
         energy = np.diff(self.u) ** 2
-        # Counted by energy, so that noise on a measured input is not taken for moves.
-        moves = np.sum(energy, axis=(0, 2)) ** 2 / (np.sum(energy**2, axis=(0, 2)) + 1e-300)
-        return bool(moves.max() <= FEW_MOVES * len(self.lengths))
+        moves = energy.sum(axis=(0, 2)) ** 2 / (np.sum(energy**2, axis=(0, 2)) + 1e-300)
+        return float(moves.max()) / len(self.lengths)
+
+    @property
+    def is_step_test(self) -> bool:
+        return self.moves <= SETTINGS.step_test_moves
 
     @cached_property
-    def trends(self) -> Array:
-        """Each experiment's own level, slope and curves. The first one's level is the common offset."""
-        ends = np.maximum(np.array(self.lengths) - 1, 1)[:, np.newaxis]
-        time = np.minimum(2 * np.arange(self.width) / ends - 1, 1)
-        trends = np.polynomial.legendre.legvander(time, TRENDS - 1).mT.copy()
-        trends[0, 0] = 0
-        return trends
+    def starts(self) -> tuple[Start, ...]:
+        """Those worth trying. The plainest is first, and the freest last."""
+        if not self.offset:
+            return "rest", "free"
+        # After a lone step or pulse, a free initial state could stand in for the response itself.
+        is_free = self.moves > 2.5 or not all(_is_still(y[:, : _first_move(u)]) for u, y in self.runs())
+        is_late = all(10 * _first_move(u) > u.shape[1] for u, _ in self.runs())
+        level = self.u[..., : self.width // 2] + (self.u_units.origin / self.u_units.scale)[:, np.newaxis]
+        is_steady = bool((np.ptp(level, axis=-1) < 0.1 * np.abs(level[..., 0])).all())
+        worth: dict[Start, bool] = {
+            "rest": True,
+            "stepped": self.inputs == 1 and (is_free or (is_late and self.moves * len(self.lengths) > 1.5)),
+            "cold": is_free and is_steady,
+            "free": is_free,
+        }
+        return tuple(start for start in worth if worth[start])
+
+    def runs(self) -> list[tuple[Array, Array]]:
+        """The inputs and outputs of each experiment, with a row for each channel."""
+        return [(u[:, :n], y[:, :n]) for u, y, n in zip(self.u, self.y, self.lengths, strict=True)]
+
+    def joined(self, signals: Array) -> Array:
+        """`signals`, laid out like `u`, with the experiments end to end and a row for each sample."""
+        return np.hstack([each[:, :n] for each, n in zip(signals, self.lengths, strict=True)]).T
+
+    def output(self, index: int) -> Self:
+        chosen = slice(index, index + 1)
+        units = Units(self.y_units.origin[chosen], self.y_units.scale[chosen])
+        return replace(self, y=self.y[:, chosen], y_units=units)
+
+    def coarse(self) -> tuple[Self, int]:
+        """The record averaged down to a length that can be searched, and by what factor."""
+        factor = min(-(-self.samples // SETTINGS.search_samples), max(self.width // 100, 1))
+        return self._averaged(factor).excerpt(2 * SETTINGS.search_samples), factor
+
+    def _averaged(self, factor: int) -> Self:
+        """The mean of every `factor` samples. The first is kept whole, as it may be the only one at rest."""
+
+        def means(signals: Array) -> Array:
+            padded = np.pad(signals, ((0, 0), (factor - 1, 0)), mode="edge")
+            count = padded.shape[1] // factor
+            return np.asarray(padded[:, : count * factor].reshape(len(signals), count, factor).mean(axis=2))
+
+        return self._having([(means(u), means(y)) for u, y in self.runs()])
 
     def excerpt(self, samples: int) -> Self:
         """About this many samples, from where the inputs move most."""
-        width, pieces = min(samples, self.width), []
-        total = np.sum(np.diff(self.u) ** 2, axis=(0, 2))[:, np.newaxis] + 1e-300
-        for u, y, length in zip(self.u, self.y, self.lengths, strict=True):
-            moved = np.cumsum(np.diff(u, prepend=u[:, :1]) ** 2, axis=1) / total
+        if self.samples <= samples:
+            return self
+        pieces = []
+        for u, y in self.runs():
+            width = min(samples, u.shape[1])
+            moved = np.cumsum(np.diff(u, prepend=u[:, :1]) ** 2, axis=1)
             # A move counts if the excerpt shows a little of what came before it, and much of what follows.
-            starts = np.arange(max(length - width, 0) + 1)
-            inside = moved[:, starts + 3 * width // 5] - moved[:, starts + width // 10]
-            activity = np.sqrt(inside).sum(axis=0)
-            start = np.flatnonzero(activity >= 0.999 * activity.max())[-1]
-            span = slice(start, min(start + width, length))
-            pieces.append((-activity[start], u[:, span], y[:, span]))
-        pieces.sort(key=lambda piece: piece[0])
+            starts = np.arange(u.shape[1] - width + 1)
+            activity = np.sqrt(moved[:, starts + 3 * width // 5] - moved[:, starts + width // 10]).sum(axis=0)
+            start = int(activity.argmax())
+            pieces.append((activity[start], u[:, start : start + width], y[:, start : start + width]))
+        pieces.sort(key=lambda piece: -piece[0])
         count = 1 + int(np.searchsorted(np.cumsum([u.shape[1] for _, u, _ in pieces]), samples))
-        kept = pieces[:count]
-        return self.stacked([u for _, u, _ in kept], [y for _, _, y in kept], offset=self.offset)
+        return self._having([(u, y) for _, u, y in pieces[:count]])
 
-    def averaged(self, factor: int) -> Self:
-        """The record with every `factor` samples replaced by their mean."""
-        u, y = (
-            [
-                each[:, : length - length % factor].reshape(len(each), -1, factor).mean(axis=2)
-                for each, length in zip(side, self.lengths, strict=True)
-                if length >= factor
-            ]
-            for side in (self.u, self.y)
-        )
-        return self.stacked(u, y, offset=self.offset)
-
-    def quantum(self) -> float:
-        """The step to which the outputs are rounded, or 0 if they take too few values to tell."""
-        levels = np.unique(self.y)
-        return float(np.diff(levels).min()) if len(levels) > 4 else 0.0
-
-    def having(self, y: Array) -> Self:
-        """The record with other outputs. All that was worked out from its inputs is kept."""
-        other = copy(self)
-        object.__setattr__(other, "y", y)
-        return other
-
-    def output(self, index: int) -> Self:
-        return self.having(self.y[:, index : index + 1])
-
-    def joined(self, signals: Array) -> Array:
-        """`signals`, laid out like `u`, with the experiments end to end: one row for each channel."""
-        return np.concatenate([each[..., :n] for each, n in zip(signals, self.lengths, strict=True)], axis=-1)
+    def _having(self, runs: Sequence[tuple[Array, Array]]) -> Self:
+        u, y, lengths = _stacked(runs)
+        return replace(self, u=u, y=y, lengths=lengths)
 
 
 def spread(samples: Array) -> Array:
@@ -170,13 +163,27 @@ def spread(samples: Array) -> Array:
     return np.asarray(peak * np.where((samples != samples[0]).any(axis=0), deviation, 1.0))
 
 
-def delayed(signals: Array, samples: int) -> Array:
-    """`signals` moved later along their last axis, with zeros in front."""
-    moved = np.zeros(signals.shape)
-    moved[..., samples:] = signals[..., : max(signals.shape[-1] - samples, 0)]
-    return moved
+def _first_move(u: Array) -> int:
+    changes = np.abs(np.diff(u)).max(axis=0, initial=0)
+    return int(np.argmax(np.append(changes > 0.5 * changes.max(initial=0), True))) + 1
 
 
-def _stack(signals: Sequence[Array]) -> Array:
-    width = max(each.shape[1] for each in signals)
-    return np.stack([np.pad(each, ((0, 0), (0, width - each.shape[1])), mode="edge") for each in signals])
+def _is_still(y: Array) -> bool:
+    """Whether the outputs are as high in the second half of a stretch as in the first."""
+    if (half := y.shape[1] // 2) < 2:
+        return True
+    change = y[:, -half:].mean(axis=1) - y[:, :half].mean(axis=1)
+    return bool((np.abs(change) <= 2 * np.diff(y).std(axis=1) + SETTINGS.unrest).all())
+
+
+def _stacked(runs: Sequence[tuple[Array, Array]]) -> tuple[Array, Array, tuple[int, ...]]:
+    lengths = [u.shape[1] for u, _ in runs]
+    width = min(max(lengths), _PADDING * sum(lengths) // len(lengths))
+    pieces = [
+        piece
+        for run in runs
+        for piece in np.array_split(np.vstack(run), -(-run[0].shape[1] // width), axis=1)
+    ]
+    whole = np.stack([np.pad(each, ((0, 0), (0, width - each.shape[1])), mode="edge") for each in pieces])
+    u, y = np.split(whole, [len(runs[0][0])], axis=1)
+    return u, y, tuple(each.shape[1] for each in pieces)

@@ -1,0 +1,88 @@
+"""Every tuned number of the estimator."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Settings:
+    # Preparing the record
+    search_samples: int = 3_000
+    """A longer record is averaged or cut to this length for the choice of structure."""
+    fit_samples: int = 150_000
+    """The winners are then fitted to this many."""
+    step_test_moves: int = 12
+    """An input that moves no more often than this in each experiment makes a step test."""
+    unrest: float = 0.02
+    """An output that moves by this share of its spread before the first step was not at rest."""
+
+    # The candidates
+    most_poles: int = 8
+    """In one path."""
+    most_states: int = 20
+    """In a state-space model, dead time apart."""
+    latest_delay: float = 0.6
+    """As a share of the longest experiment."""
+    iterations: int = 12
+    """The most steps in refining one candidate."""
+    noise_lags: int = 3
+    """The latest samples, each of which has its own weight in the noise model."""
+    noise_memory: float = 0.05
+    """The noise model's longest time constant, as a share of the longest experiment."""
+    nonlinearity: float = 0.03
+    """At every frequency, an error of this share of the output is assumed."""
+    noise_floor: float = 0.25
+    """White noise of this share of a plain fit's error is assumed, so that whitening has a bound."""
+    loop_share: float = 0.04
+    """Under feedback, only this share of the variance of the slow part of that error counts."""
+
+    # The criterion
+    simulation_weight: float = 20.0
+    """The samples that the simulation error counts for, beside the prediction error."""
+    evidence_limit: float = 3_000
+    """No record counts for more samples than this, as no real plant is linear enough to justify it."""
+    parameter_cost: float = 1.0
+    """In units of Schwarz's log N. The other costs are in parameters."""
+    sharing: float = 0.35
+    """The discount on parameters that only spread the modes over several outputs."""
+    nuisance_cost: float = 0.4
+    """For an initial state or a noise weight, which says little of the plant."""
+    delay_cost: float = 0.25
+    """For each factor e. Among many dead times, one will fit by chance."""
+    late_cost: float = 10.0
+    """For a dead time as long as the record."""
+    oddity_cost: float = 2.0
+    """For feedthrough, and for each pole that is unstable or rings at half the sampling rate."""
+    slow: float = 4.0
+    """A mode is suspect if the record lasts fewer of its time constants than this, ..."""
+    endless: float = 0.15
+    """... and better called an integrator if fewer than this."""
+    runaway_factor: float = 5.0
+    """An unstable pole costs this many times more with no feedback to hold it."""
+    evidence: float = 20.0
+    """A model whose gain has a lesser Wald statistic than this is taken for a fit to the noise."""
+
+    # The uncertainty
+    alternatives: int = 24
+    rival_margin: float = 1.6
+    """Structures within this many parameters of the best one share the alternatives with it."""
+    inflation: float = 1.3
+    """The covariance assumes that the structure is right, so deviations are widened by this factor."""
+
+    # Feedback
+    feedback_gain: float = 0.8
+    """The loop was closed if the outputs cut the error in predicting an input to this share."""
+    controller_only: float = 0.03
+    """Nothing but the controller moved that input if they cut it to this share."""
+
+    # The diagnosis
+    poor_fit: float = 70.0
+    """Per cent. It is what noise at 10 dB leaves of a perfect model."""
+    simulation_slack: float = 2.0
+    """A model may simulate with this many times the error of a plain fit, which bends to any drift."""
+    drift: float = 0.15
+    """The share of an output's spread above which a trend is reported."""
+    uncertain: float = 0.2
+    """The relative standard deviation above which a gain is reported as unknown."""
+
+
+SETTINGS = Settings()

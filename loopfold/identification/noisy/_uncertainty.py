@@ -1,0 +1,48 @@
+"""The plants that a record leaves possible: draws around the best fit, and around its near rivals."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import cycle, islice
+
+import numpy as np
+
+from loopfold._arrays import Array
+from loopfold.identification.noisy._pem import Fit, Linearization, attempt
+from loopfold.identification.noisy._settings import SETTINGS
+
+_HALVINGS = 8
+
+
+def plausible(best: Fit, rivals: Sequence[Fit], count: int) -> list[Fit]:
+    """Half are of the best structure, and the rivals share the rest."""
+    random = np.random.default_rng(0)
+    own, *others = (_draws(fit, random) for fit in (best, *rivals))
+    turns = [each for other in others or [own] for each in (own, other)]
+    return [next(draws) for draws in islice(cycle(turns), count)]
+
+
+def _draws(fit: Fit, random: np.random.Generator) -> Iterator[Fit]:
+    """From the asymptotic covariance, in opposite pairs.
+
+    The coefficients are solved for anew at each draw, which follows the curved valleys of a short record.
+    A draw that fits much worse than the covariance foretold is pulled in.
+    """
+    centre = attempt(replace(fit.problem, prior_is_on=False), fit.model.whole(), fit.noise) or fit
+    local = Linearization.of(centre)
+    while True:
+        normal = SETTINGS.inflation * random.standard_normal(len(local.gradient))
+        linear = SETTINGS.inflation * random.standard_normal(len(centre.coefficients))
+        for sign in 1, -1:
+            step = sign * _covariance_root(local.information) @ normal
+            trials = (local.moved(step / 2**halvings) for halvings in range(_HALVINGS))
+            bound = centre.deviance + 2 * normal @ normal + 4
+            drawn = next((each for each in trials if each and each.deviance < bound), centre)
+            yield replace(
+                drawn, coefficients=drawn.coefficients + sign * _covariance_root(drawn.information) @ linear
+            )
+
+
+def _covariance_root(information: Array) -> Array:
+    sizes = np.sqrt(np.abs(information.diagonal())) + 1e-150
+    values, vectors = np.linalg.eigh(information / np.outer(sizes, sizes))
+    return np.asarray((vectors / np.sqrt(np.maximum(values, 1e-12))) @ vectors.T / sizes[:, np.newaxis])
