@@ -158,8 +158,8 @@ def _key(column: Survey, part: Part, tables: dict[Part, list[Survey]], joined: b
     short = split_unit(column.name)[0] if column.unit else column.name
     name = short if sum(split_unit(each)[0] == short for each in rivals) == 1 else column.name
     if not name or name.isdigit() or sum(each.name == column.name for each in tables[part]) > 1:
-        name = str(column.number)
-    shared = joined and not column.is_time and (name.isdigit() or rivals.count(column.name) > 1)
+        name = "#" * part.counts_two_ways + str(column.number)
+    shared = joined and not column.is_time and (name.lstrip("#").isdigit() or rivals.count(column.name) > 1)
     return f"{part.name}!{name}" if shared or (part.is_sheet and len(tables) > 1) else name
 
 

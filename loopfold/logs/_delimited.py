@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, zip_longest
 from typing import NamedTuple
 
 from loopfold import _limits
@@ -23,6 +23,7 @@ _SCANNED_LINES = 1000
 _TRIED_LINES = 40
 _TRIED_CHARACTERS = 2000
 _LINES_IN_A_CELL = 20
+_MOST_SIGNALS_IN_ROWS, _FEWEST_SAMPLES_IN_A_ROW = 12, 200
 _BLOCK = 1 << 20
 _SAMPLED_RUNS, _SAMPLED_CHARACTERS = 10, 6000
 _LONGEST_LINE = 50 * _limits.LOG_COLUMNS
@@ -40,8 +41,9 @@ class _Trial(NamedTuple):
 
 def cleaned(text: str) -> str:
     """`text` with one kind of line end, and without the padding that some programs leave."""
-    start = text[:4096]
-    if len(_CONTROL.findall(start)) > len(start) / 50:
+    # A serial capture may begin with the noise of a reset, so the middle is looked at too.
+    stretches = text[:4096], text[len(text) // 2 : len(text) // 2 + 4096]
+    if all(len(_CONTROL.findall(each)) > len(each) / 50 for each in stretches):
         raise LoopfoldError(
             "this is not a text table, a workbook, or a .mat, .npz or Parquet file. "
             "Unpack it if it is compressed, or export it as CSV."
@@ -91,6 +93,16 @@ def rows(text: str, separator: str) -> Iterator[Row]:
             line = " ".join([line, *(each for _, each in ahead[:count])])
             del ahead[:count]
         yield number, split(line, separator)
+
+
+def transposed(text: str, separator: str) -> str:
+    """A few long rows of numbers, each a signal, as columns between tabs; or else nothing."""
+    if text.count("\n") > _MOST_SIGNALS_IN_ROWS:
+        return ""
+    cut = [cells for _, cells in rows(text, separator) if len(cells) >= _FEWEST_SAMPLES_IN_A_ROW]
+    if len(cut) < 2 or not all(kind(cells[1]) in MEASURED for cells in cut):
+        return ""
+    return "\n".join(map("\t".join, zip_longest(*cut, fillvalue="")))
 
 
 def split(line: str, separator: str) -> list[str]:

@@ -13,14 +13,15 @@ from loopfold import _limits
 from loopfold._errors import LoopfoldError, located
 from loopfold._files import read_bytes
 from loopfold.logs import _arrow, _hdf5
-from loopfold.logs._delimited import cleaned, find_separator
+from loopfold.logs._delimited import cleaned, find_separator, transposed
 from loopfold.logs._description import Description
 from loopfold.logs._encoding import decode
 from loopfold.logs._frame import Frame, data_frame, headed
+from loopfold.logs._free_text import is_framed, is_labelled
 from loopfold.logs._grid import Grid
 from loopfold.logs._isolation import check_unpacked, damaged, isolated
-from loopfold.logs._json import is_json, json_tables
-from loopfold.logs._labelled import Labelled, has_arrows, is_labelled
+from loopfold.logs._json import json_tables
+from loopfold.logs._labelled import Labelled
 from loopfold.logs._octave import is_octave, octave_arrays
 from loopfold.logs._part import Part, Reading
 from loopfold.logs._table import Table, quoted
@@ -58,19 +59,20 @@ def parts_of(source: Any, description: Description, number: int = 0) -> list[Par
         del raw
         if is_octave(text):
             return _parts({"": Variables(octave_arrays(text), 'Save them with "save -v7".')}, file, stem)
-        if is_json(text) and (tables := json_tables(text)):
+        if tables := json_tables(text):
             return _parts(tables, file, stem)
         grid, labelled = partial(_grid, text), partial(Labelled, text, description.decimal_mark)
-        if not is_labelled(text):
+        if not (is_framed(text) or is_labelled(text)):
             return [Part(file, file, stem, [grid, labelled], [grid])]
-        if has_arrows(text):
-            return [Part(file, file, stem, [labelled])]
-        # Numbers count the cells between spaces, where those hold numbers, as they do in any other table.
+        # Numbers count cells, as they do in any other table, where the cells that they choose can be read.
         return [Part(file, file, stem, [labelled, grid], [grid, labelled])]
 
 
 def _grid(text: str) -> Grid:
-    return Grid(text, find_separator(text))
+    separator = find_separator(text)
+    if turned := transposed(text, separator):
+        return Grid(turned, "\t", "sample")
+    return Grid(text, separator)
 
 
 def _parts(tables: Mapping[str, Table], file: str, stem: str) -> list[Part]:

@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from typing import Any
 
 from loopfold import _limits
@@ -14,43 +13,61 @@ from loopfold.logs._frame import Column, Frame, as_cells, headed
 
 _START = re.compile(r'\s*(?:\{\s*"|\[\s*(?:[\[{"]|[-\d.e+]+\s*,))')
 _RECORD = re.compile(r'^\{\s*".*\},?\s*$', re.MULTILINE)
+_WRAPPING = re.compile(r"(?m)\A(?:\s*(?:```|//).*\n)+|^```\s*\Z")
+_TRAILING_COMMA = re.compile(r",(?=\s*[\]}])")
 _HEAD = 1 << 16
 _DEEPEST = 8
 # A longer list within a record is not one reading of several channels.
 _WIDEST = 64
 
 
-def is_json(text: str) -> bool:
-    """Lines of JSON from a serial port may follow any amount of other text."""
-    head = text[:_HEAD]
-    return bool(_START.match(head)) or 2 * sum(map(len, _RECORD.findall(head))) > len(head)
-
-
 def json_tables(text: str) -> dict[str, Frame]:
-    """The tables by the keys that lead to them."""
+    """The tables by the keys that lead to them, or none if `text` is not JSON."""
+    text = _WRAPPING.sub(lambda found: "\n" * found[0].count("\n"), text[:_HEAD]) + text[_HEAD:].rstrip("`\n")
+    head = text[:_HEAD]
+    # Lines of JSON from a serial port may follow any amount of other text.
+    is_lines = 2 * sum(map(len, _RECORD.findall(head))) > len(head)
+    if not is_lines and not _START.match(head):
+        return {}
     try:
-        tables = dict(_tables(json.loads(text), "", _DEEPEST))
+        tables = dict(_tables(_document(text), "", _DEEPEST))
     except (ValueError, RecursionError) as error:
-        tables = {"": _json_lines(text, error)}
+        if table := _json_lines(text):
+            return {"": table}
+        if head.count("\n") > 2 and (is_lines or "\n[" in head):
+            return {}  # lines that only look like JSON are read by their labels
+        where = f"line {error.lineno}: " if isinstance(error, json.JSONDecodeError) else ""
+        raise LoopfoldError(
+            f"{where}the JSON is damaged or cut short. Mend it, or export it again."
+        ) from None
     if not tables:
         raise LoopfoldError("this JSON holds no list of rows, of records or of numbers. Export the samples.")
     return tables
 
 
-def _json_lines(text: str, error: Exception) -> Frame:
+def _document(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        if text[error.pos : error.pos + 1] not in (",", "]", "}"):
+            raise
+    return json.loads(_TRAILING_COMMA.sub("", text))
+
+
+def _json_lines(text: str) -> Frame | None:
+    """A broken record is kept as an empty one, so that its values are reported as missing."""
     numbers, rows, others = [], [], 0
     for number, line in enumerate(lines(text), 1):
         line = line.strip().rstrip(",")
-        with suppress(ValueError, RecursionError):
-            if line.startswith(("{", "[")):
-                rows.append(json.loads(line))
+        try:
+            rows.append(_document(line if line.startswith(("{", "[")) else ""))
+            numbers.append(number)
+        except (ValueError, RecursionError):
+            others += bool(line)
+            if line.startswith("{") or line.endswith("}"):
+                rows.append({})
                 numbers.append(number)
-                continue
-        others += bool(line)
-    if len(rows) <= max(1, others):
-        where = f"line {error.lineno}: " if isinstance(error, json.JSONDecodeError) else ""
-        raise LoopfoldError(f"{where}the JSON is damaged or cut short. Mend it, or export it again.")
-    return _table(rows, "line", numbers)
+    return _table(rows, "line", numbers) if sum(map(bool, rows)) > max(1, others) else None
 
 
 def _tables(value: Any, path: str, depth: int) -> Iterator[tuple[str, Frame]]:

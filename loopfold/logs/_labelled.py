@@ -19,22 +19,15 @@ from loopfold._errors import LoopfoldError
 from loopfold.logs._breakage import with_damage
 from loopfold.logs._cells import Kind, kind
 from loopfold.logs._delimited import blocks, lines, sample_of
+from loopfold.logs._free_text import notation, tidied
 from loopfold.logs._labels import STAMP, TIME, Slot, slots, value_pattern
 from loopfold.logs._table import TEXT, Cells, Extract, Heading, Origins, Table, quoted
 from loopfold.logs._times import evident_time
 
 Lines = NDArray[np.intp]
 
-_ESCAPE = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
-_ARROW = re.compile(rf"^\[?(?:{STAMP}|[\d.]+)\]? ?(?:->|>) ", re.MULTILINE)
 _PREFIX = re.compile(rf"^\W*{STAMP}\]?\s*(?:->|[>:])?")
-# A number with one comma where a lone value would stand, and what follows it on the line.
-_COMMA_NUMBER = re.compile(
-    r'(?:[^\d\s] ?[:=] ?|[";\t]|(?<![\d,.:])(?=[-+]?\d+,\d+[;\t]))'
-    r"([-+]?\d+,\d+)(?![\d.]|,[-+.\d])(?=( ?[^\n,| ])?)"
-)
-_GROUPED = re.compile(r'(?:[^\W\d] ?[:=] ?|")[-+]?[1-9]\d?,\d{3}\.\d+(?![\d,])')
-_MOST_SHAPES = 50_000
+_MOST_SHAPES = 200_000
 _HEADER_LINES = 1000
 # A state that is part of a label, as in "HEATING temp=", lasts at least this many lines on average.
 _SHORTEST_PHASE = 5
@@ -50,31 +43,11 @@ class _Shape:
     damaged: Sequence[bool] = ()
 
 
-def is_labelled(text: str) -> bool:
-    """Whether most of the values in `text` carry labels, or stand behind a serial monitor's time."""
-    sample = _ESCAPE.sub("", sample_of(text))
-    pattern, votes = value_pattern(sample, "."), 0
-    for line in sample.splitlines():
-        pieces = pattern.split(line + "\n")
-        labelled = sum(
-            bool(re.search(r"(?:[^\W\d]|[@/])[\"')\]]?(?: ?[:=]\s*| ?)$", each[-20:]))
-            for each in pieces[:-1:2]
-        )
-        count = len(pieces) // 2
-        votes += count if 2 * labelled >= count or has_arrows(line) else -count
-    return votes > 0
-
-
-def has_arrows(text: str) -> bool:
-    head = text[:20_000]
-    return 2 * len(_ARROW.findall(head)) > head.count("\n")
-
-
 class Labelled(Table):
     def __init__(self, text: str, mark: str | None) -> None:
-        text = _ESCAPE.sub("", text) if "\x1b" in text else text
+        text = tidied(text)
         sample = sample_of(text)
-        self._mark, grouped = _notation(sample, mark)
+        self._mark, grouped = notation(sample, mark)
         self._values, self._shape_of, shapes = _cut(text, value_pattern(sample, self._mark, grouped=grouped))
         widths = np.array([len(each.slots) for each in shapes], dtype=np.intp)[self._shape_of]
         self._starts = np.cumsum(widths) - widths
@@ -147,6 +120,8 @@ class Labelled(Table):
         )
         if slot.heading and (not position or shape.slots[position - 1].heading != slot.heading):
             aliases.append(slot.heading)
+        if position and (unit := shape.slots[position - 1].unit):
+            aliases.append(f"{unit} {slot.label}")  # it may have been the label's first word
         if slot.name == TIME:
             aliases += ["time", "t"]
         name = names.get(slot.name, "" if slot.name.startswith("#") else slot.name)
@@ -246,27 +221,10 @@ def _rows_of(where: Lines, anchors: Lines) -> Lines:
     return np.where(own | leads, following, following - 1)
 
 
-def _notation(sample: str, stated: str | None) -> tuple[str, bool]:
-    """The decimal mark, and whether commas group thousands. Any other comma parts two values."""
-    found = _COMMA_NUMBER.findall(sample)
-    numbers = [number for number, _ in found]
-    either_way = all(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", each) for each in numbers)
-    grouped = (either_way and any(len(each) < 7 for each in numbers)) or bool(_GROUPED.search(sample))
-    points = len(re.findall(r"(?<![\d:.])\d+\.\d+(?![\d.])", sample))
-    if stated or 4 * len(found) <= sample.count("\n") or 4 * points > len(found):
-        return stated or ".", grouped and stated != ","
-    if not either_way and any(more for _, more in found):
-        return ",", False
-    raise LoopfoldError(
-        f"{quoted(numbers[0])} may have a decimal comma, or be two values or thousands. "
-        "Give --decimal comma or --decimal point."
-    )
-
-
 def _header(text: str, usual: _Shape) -> dict[str, str]:
-    """Names for the values of the usual line, if they have no labels and a line above has as many words."""
-    if len({slot.label.partition("(")[0] for slot in usual.slots if slot.label}) > 1:
-        return {}
+    """Names for the values of the usual line, that have no labels, if a line above has as many words."""
+    labels = {slot.label.partition("(")[0] for slot in usual.slots if slot.label}
+    kept = {slot.name for slot in usual.slots if slot.label and len(labels) > 1}
     above = list(islice(lines(text), usual.first))[-_HEADER_LINES:]
     between = "".join(slot.follower for slot in usual.slots[:-1] if slot.name != TIME)
     cut = r"\s*[,;|\t]\s*" if re.search("[,;|]", between) else r"\s*[,;|\t]\s*|\s+(?![(\[])"
@@ -277,5 +235,5 @@ def _header(text: str, usual: _Shape) -> dict[str, str]:
         if len(names) == len(values) > 1 and all(
             kind(each) is Kind.TEXT and ":" not in each for each in names
         ):
-            return dict(zip(values, names, strict=True))
+            return {value: name for value, name in zip(values, names, strict=True) if value not in kept}
     return {}

@@ -12,9 +12,10 @@ TIME = "timestamp"
 """The name of a time that begins a line and has no label."""
 
 STAMP = (
-    r"(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[T _,] ?)?\d\d?:\d\d:\d\d(?:[.:]\d+|,\d{3}(?![\d.,]))?"
+    r"(?:\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[T _,] ?)?\d\d?:[0-5]?\d:[0-5]?\d(?!\d)(?:[.:]\d+|,\d{3}(?![\d.,]))?"
     r"(?:Z| ?[AP]M\b|[-+]\d\d:\d\d)?"
 )
+_STOPWATCH = r"(?<![^\n\[])\d\d:[0-5]\d(?:\.\d+)?(?=[\] ])"
 # The 1 of "T1:", "gyro[1] =" and "TIC101.PV=" is no value.
 _IN_A_LABEL = (
     r"(?:(?<=[^\W\d])|(?<=@)|(?<=\w\[))\d{1,4}(?:\.?[^\W\d][\w.]*)?\]?[\"']? ?"
@@ -53,9 +54,9 @@ def value_pattern(sample: str, mark: str, *, grouped: bool = False) -> re.Patter
     """What is a value in text like `sample`, whose decimal mark is `mark`, and thousands `grouped`."""
     named = "".join(f"(?<!{re.escape(word)})" for word in _numbered_words(sample))
     whole = r"(?:\d{1,3}(?:,\d{3})+(?!\d)|\d+)" if grouped else r"\d+"
-    number = rf"[-+]?(?:{whole}(?:[{mark}.]\d+)?|\.\d+)(?:[eE][-+]?\d{{1,3}}(?![\d.]))?"
+    number = rf"[-+]?(?:{whole}(?:[{mark}.]\d+)?|\.\d+)(?:[eE](?:[-+]\d{{1,3}}(?![\d.])|\d{{1,3}}(?![\w.])))?"
     return re.compile(
-        rf"((?=[-+.\d])(?<!\d)(?:{STAMP}|(?!{_IN_A_LABEL}){named}(?:0x[\da-fA-F]+|{number}))"
+        rf"((?=[-+.\d])(?<!\d)(?:{STAMP}|{_STOPWATCH}|(?!{_IN_A_LABEL}){named}(?:0x[\da-fA-F]+|{number}))"
         rf"|(?=[oOtTfFhHlLnNiI])(?:{_WORD_VALUE}))"
     )
 

@@ -58,8 +58,10 @@ class Long(Table):
                 self._sources[len(self.headings)] = code, at
                 aliases = parts if at in plain else tuple(f"{each} {headings[at].name}" for each in parts)
                 self.headings.append(Heading(name, aliases, unit, rare=bool(plain) and at not in plain))
-        self.is_evident = bool(plain) and bool(
-            named or headings[tags[0]].name == "" or _is_tag(headings[tags[0]])
+        column = headings[tags[0]]
+        self.is_evident = bool(
+            (_is_tag(column) and (plain or len(labels) > 1))
+            or (plain and not extras and (named or not column.name))
         )
         """Whether the table can hardly be meant otherwise."""
 
@@ -104,8 +106,9 @@ def pivoted(table: Table) -> Long | None:
         tags = [at for at in tags if not headings[at].numeric] or tags
         stamped = [at for at, each in enumerate(headings) if each.stamped and at in counts]
         clock = max(stamped, key=counts.__getitem__) if stamped else evident_time(headings)
-        if clock is None and not any(each.name for each in headings):
-            clock = next((at for at, each in enumerate(headings) if each.numeric), None)
+        if clock is None:
+            numeric = (at for at, each in enumerate(headings) if each.numeric and at not in tags)
+            clock = next((at for at in numeric if not _is_about_values(headings[at])), None)
         if tags and clock is not None and len(counts) == len(headings):
             return Long(table, whole, tags, clock, doubts)
     return None

@@ -60,6 +60,8 @@ def _places(table: Table, column: Column, notes: list[str]) -> list[int]:
     headings = table.headings
     if isinstance(column, int) or is_number(column):
         return [_numbered(headings, column, notes)]
+    if re.fullmatch(r"#\d{1,9}", column) and not _named(headings, column):
+        return [_numbered(headings, column[1:], notes)]
     if group := [place for place, each in enumerate(headings) if _folded(each.group) == _folded(column)]:
         exact = [place for place in group if headings[place].group == column]
         if exact or len({headings[place].group for place in group}) == 1:

@@ -63,6 +63,12 @@ def is_grouped(times: Array, written: NDArray[np.bool_]) -> bool:
 def with_own_times(run: Indices, times: Array, values: Array, origins: Origins, notes: list[str]) -> Indices:
     """The samples of `run` that are kept when no two may share a time. `times` is mended in place."""
     copied = copies(values[run])
+    if _takes_turns(times[run], values[run]):
+        raise LoopfoldError(
+            f"{origins(run[np.argmax(np.diff(times[run]) == 0) + 1])} has the time of the sample before it, "
+            "and the rows seem to take turns among several devices or tags. Choose one by its name, as "
+            "`loopfold inspect` lists them, or keep only its rows."
+        )
     if period := rounded_period(times[run], copied):
         notes.append(
             f"the times are rounded, so the samples were taken as evenly spaced, every {period:g} s."
@@ -90,6 +96,16 @@ def with_own_times(run: Indices, times: Array, values: Array, origins: Origins, 
     )
     times[run] = _spread(times[run])
     return run
+
+
+def _takes_turns(times: Array, values: Array) -> bool:
+    """Whether each row is far more like the one of the time before than like the row before."""
+    counts = np.unique(times, return_counts=True)[1] if (np.diff(times) == 0).any() else np.ones(0)
+    if len(counts) < _FEWEST_STAMPS or (lag := int(np.median(counts))) < 2:
+        return False
+    near, far = (np.nansum(np.abs(values[each:] - values[:-each]), axis=0) for each in (1, lag))
+    # A switched input may do so by itself, so the last column decides, which is an output if there is one.
+    return bool(far[-1] < near[-1] / 3)
 
 
 def _spread(times: Array) -> Array:

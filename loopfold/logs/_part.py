@@ -46,12 +46,20 @@ class Part:
         if not count:
             raise LoopfoldError(faults[0])
 
+    @property
+    def counts_two_ways(self) -> bool:
+        return bool(self.by_number) and self.by_number[0] is not self.by_name[0]
+
+    def is_second_choice(self, table: Table) -> bool:
+        """Whether `table` is one of the readings, and another is likelier."""
+        return any(self._made.get(reading) is table for reading in self.by_name[1:])
+
     def likeliest(self) -> Table:
         """The first reading that has names for its columns, or its pivot if it is plainly a long table."""
         first = next(self.readings())
         if (long := self._pivoted(first)) and long.is_evident:
             return long
-        if named := next(filter(_has_names, self.readings()), None):
+        if first.clock is None and (named := next(filter(_has_names, self.readings()), None)):
             return named
         if isinstance(fault := self._made[self.by_name[0]], LoopfoldError):
             raise LoopfoldError(str(fault))

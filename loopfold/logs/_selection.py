@@ -4,12 +4,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from loopfold._errors import LoopfoldError, listing, located, suggestion
 from loopfold.logs._description import ROLES, Description
 from loopfold.logs._names import Column, find, is_number, title
+from loopfold.logs._numbers import as_numbers
 from loopfold.logs._part import Part
 from loopfold.logs._table import Table, quoted
-from loopfold.logs._times import evident_time, paired_times
+from loopfold.logs._times import as_seconds, evident_time, paired_times, time_places
 
 Request = Mapping[str, list[Column]]
 """The columns wanted in each role, and as "time"."""
@@ -87,19 +90,43 @@ def _check_part_names(parts: Sequence[Part], request: Request) -> None:
 def _resolve(part: Part, request: Request, *, timeless: bool) -> Selection:
     """The first reading of `part` in which the columns exist and hold numbers."""
     columns = [each for listed in request.values() for column in listed for each in str(column).split(",")]
+    numbered = all(map(is_number, columns))
     found, faults = [], []
     with located(part.where):
-        for table in part.readings(numbered=all(map(is_number, columns))):
+        for table in part.readings(numbered=numbered):
             try:
-                found.append(_in_table(part, table, request, timeless=timeless))
+                found.append(selection := _in_table(part, table, request, timeless=timeless))
             except LoopfoldError as error:
                 faults.append((table, error))
                 continue
-            if _is_numeric(found[-1]):
-                return found[-1]
+            if not _is_numeric(selection):
+                continue
+            if not (numbered and part.is_second_choice(table)):
+                return selection
+            if _is_readable(selection):
+                selection.notes.append(
+                    "the columns were counted as cells between separators, words included. To count only "
+                    'the values, as `loopfold inspect` lists them, write a number as "#3".'
+                )
+                return selection
         if found:
-            return found[0]
+            return found[-1] if numbered else found[0]
         raise next((error for table, error in faults if table is part.likeliest()), faults[0][1])
+
+
+def _is_readable(selection: Selection) -> bool:
+    """Whether its cells are all numbers, and its time goes one way."""
+    table, clock = selection.table, selection.clock
+    with suppress(LoopfoldError):
+        timing = [] if clock is None else time_places(table.headings, clock)
+        extract = table.extract(selection.places + timing, clock, [])
+        for place in selection.places:
+            as_numbers(extract, place, "", [])
+        if clock is None:
+            return True
+        signs = np.sign(np.diff(as_seconds(extract, table.headings, clock, "s", [])[0]))
+        return bool(abs(np.nansum(signs)) > 0.9 * np.nansum(np.abs(signs)))
+    return False
 
 
 def _in_table(part: Part, table: Table, request: Request, *, timeless: bool) -> Selection:

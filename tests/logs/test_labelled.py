@@ -8,7 +8,7 @@ from tests.logs.reading import assert_heater, heater, inputs_of, read, written
 
 BOOT = (
     "ets Jun  8 2016 00:22:57\n\nrst:0x1 (POWERON_RESET),boot:0x13 (SPI_FAST_FLASH_BOOT)\n"
-    "load:0x3fff0018,len:4\n\ufffd\ufffdSketch v1.2.3\n2 sensors found\nKp=2.5 Ki=0.1\nIP 192.168.1.20\n"
+    "load:0x3fff0018,len:4\n\ufffd\x01\x12Sketch v1.2.3\n2 sensors found\nKp=2.5 Ki=0.1\nIP 192.168.1.20\n"
 )
 MS = {"time_unit": "ms"}
 DT = {"dt": 0.5}
@@ -34,6 +34,24 @@ FORMS = {
     "decimal commas": (lambda s: f"temp={s.y}C pwm={s.u}\n".replace(".", ","), "pwm", "temp", DT),
     "thousands": ("t={ms:,} temp={y} pwm={u}", "pwm", "temp", {"time": "t", "decimal": "point", **MS}),
     "arrow and decimal commas": (lambda s: f"{s.clock} -> " + f"{s.y};{s.u}\n".replace(".", ","), 3, 2, {}),
+    "python's bytes": ("b'T:{y} P:{u}\\r\\n'", "P", "T", DT),
+    "tuples": ("({t}, {y}, {u})", 3, 2, {"time": 1}),
+    "packets": ("${y} {u};", 2, 1, DT),
+    "rows of a matrix": ("{t} {y} {u};", 3, 2, {"time": 1}),
+    "cells between colons": ("{ms}:{y}:{u}", 3, 2, {"time": 1, **MS}),
+    "cells after a stamp": ("{when:%Y-%m-%d} {clock}\t{y},{u}", 3, 2, {"time": 1}),
+    "cells after brackets": ("[{clock}] {y} {u}", 3, 2, {"time": 1}),
+    "a sentence": (
+        "The temperature is {y} degrees and the heater is at {u} percent",
+        "heater",
+        "temperature",
+        DT,
+    ),
+    "full-width marks": ("温度：{y}，输出：{u}", "输出", "温度", DT),
+    "values below labels": ("Temp:\n{y}\nPWM:\n{u}", "pwm", "temp", DT),
+    "a label that begins with a unit": ("pwm: {u} RPM actual: {y}", "pwm", "rpm actual", DT),
+    "devices that take turns": ("id=1 y={y} u={u}\nid=2 y=0.5 u=1", "id1 u", "id1 y", DT),
+    "a stopwatch": (lambda s: f"{s.k // 120:02}:{s.t % 60:04.1f} y={s.y} u={s.u}\n", "u", "y", {}),
     "leading time": ("{ms} temp={y} pwm={u}", "pwm", "temp", {"time": 1, **MS}),
     "arrow": ("{clock} -> Temp: {y} PWM: {u}", "PWM", "Temp", {"time": 1}),
     "arrow by name": ("{clock} -> Temp: {y} PWM: {u}", "PWM", "Temp", {"time": "time"}),
@@ -161,8 +179,13 @@ def test_a_comma_that_may_part_two_values_is_refused(tmp_path):
     assert_heater(read(tmp_path, text, inputs="pwm", outputs="temp", decimal="comma", **DT))
 
 
-def test_cells_between_spaces_are_counted_as_in_any_table(tmp_path):
-    assert_heater(read(tmp_path, "".join(written("a: {t} b: {u} c: {y}")), inputs=4, outputs=6, time=2))
+@pytest.mark.parametrize("form", ["{t} s a: {u} b: {y}", "{clock} -> 7 {u} 8 {y}"])
+def test_numbers_count_cells_where_they_can_and_values_after_a_hash(tmp_path, form):
+    log = read(tmp_path, "".join(written(form)), inputs=4, outputs=6, time=1)
+    assert_heater(log)
+    assert "counted as cells" in log.warnings[0]
+    inputs, outputs = ("#2", "#3") if "a:" in form else ("#3", "#5")
+    assert_heater(read(tmp_path, "".join(written(form)), inputs=inputs, outputs=outputs, time=1))
 
 
 @settings(max_examples=100)

@@ -170,7 +170,10 @@ JSON = {
         [{"t": t, "pid": {"u": u, "mode": "auto"}, "sensors": {"y": y}} for t, u, y in ROWS]
     ),
     "strings": json.dumps([{key: str(value) for key, value in each.items()} for each in RECORDS]),
+    "pasted": "```json\n// run 7\n" + json.dumps(RECORDS)[:-1] + ",]\n```\n",
     "lines": LINES,
+    "lines of Python": LINES.replace('"', "'"),
+    "lines with bare words": LINES.replace("}", ', "aux": nan}'),
     "lines among messages": "Booting\n" + LINES.replace("\n", "\nWiFi lost\n", 1) + '{"t": 120, "u',
     "lines of events": "".join(
         f'{{"t": {t}, "u": {u}}}\n' * (t % 30 == 0) + f'{{"t": {t}, "y": {y}}}\n' for t, u, y in ROWS

@@ -245,3 +245,15 @@ def test_files_are_joined_only_where_both_were_running(tmp_path):
 def test_files_that_cannot_be_put_together(tmp_path, texts, message):
     with pytest.raises(LoopfoldError, match=message):
         read_log(files(tmp_path, **texts), inputs="u", outputs="y", time="t")
+
+
+def test_rows_that_take_turns_among_devices_are_not_one_signal(tmp_path):
+    with pytest.raises(LoopfoldError, match=r"line 3 .* take turns"):
+        read(tmp_path, "t,id,u,y\n" + "".join(written("{t},1,{u},{y}\n{t},2,0,5.5")), time="t")
+
+
+def test_signals_may_lie_along_the_rows(tmp_path):
+    text = "".join(
+        ",".join(map(str, [name, *each])) + "\n" for name, each in zip("tuy", (T, U, Y), strict=True)
+    )
+    assert_heater(read(tmp_path, text, time="t"))
