@@ -34,12 +34,15 @@ def is_written_on_change(signal: Signal, run: Run) -> bool:
         return signal.sparse and not repeats
     # It has a dead band, which is all that it moves by in a silence, or else no period to speak of.
     banded = np.quantile(changes[changes > 0], 0.1) >= _BAND * np.nanmedian(changes[long])
-    return bool(banded or np.quantile(steps, 0.9) > 2 * _ALIKE * np.quantile(steps, 0.1))
+    least, usual, most = np.quantile(steps, [0.1, 0.5, 0.9])
+    clocked = np.mean(np.abs(steps - usual) < usual / 10) > 0.5 or long.mean() < _MOST_SILENCES
+    return bool(banded or most > 2 * _ALIKE * least or (signal.sparse and not clocked))
 
 
 def are_silences(signal: Signal, gaps: NDArray[np.intp]) -> NDArray[np.bool_]:
     """Whether an output that is written on change takes up, after each gap, about where it left off."""
-    changes = np.abs(np.diff(signal.values, append=signal.values[-1]))
+    known = signal.known
+    changes = np.abs(np.diff(np.interp(signal.times, known.times, known.values), append=known.values[-1]))
     return np.asarray(changes[gaps] <= _ALIKE * np.maximum(np.median(changes), changes[gaps + 1]))
 
 

@@ -79,7 +79,10 @@ def with_own_times(run: Indices, times: Array, values: Array, origins: Origins, 
     if not repeated.any():
         return run
     differing = run[1:][repeated & ~copied]
-    if len(differing) <= max(2, len(run) / 10) and not repeated.all():
+    # On an even clock, a second row at one time is a correction. On an uneven one, it came in a burst.
+    steps = np.diff(times[run])[~repeated]
+    even = len(steps) < _FEWEST_STAMPS or np.ptp(np.quantile(steps, [0.25, 0.75])) < np.median(steps) / 20
+    if len(differing) <= max(2, len(run) / (10 if even else 50)) and not repeated.all():
         # The last sample of a time is the one that holds until the next.
         kept = "the last sample of each was kept" if len(differing) else "the copies were dropped"
         notes.append(f"a time is repeated at {origins.listing(run[1:][repeated])}; {kept}.")

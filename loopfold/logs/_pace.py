@@ -57,7 +57,7 @@ class Pace:
         if self.steady or not len(long):
             return long
         windows = sliding_window_view(np.pad(steps, _NEIGHBOURHOOD, "reflect"), _NEIGHBOURHOOD)
-        nearby = np.median([windows[long], windows[long + _NEIGHBOURHOOD + 1]], axis=2).max(axis=0)
+        nearby = np.quantile([windows[long], windows[long + _NEIGHBOURHOOD + 1]], 0.75, axis=2).max(axis=0)
         return np.asarray(long[steps[long] > _GAP[1] * nearby])
 
 

@@ -168,7 +168,8 @@ def likelier_unit(counts: Array) -> str:
     if not steps.any():
         return ""
     step = float(np.median(steps[steps > 0]))
-    if _EPOCH_SECONDS[0] < counts[0] < _EPOCH_SECONDS[1] and step < 1000:
+    at_random = np.quantile(steps, 0.9) > 3 * step
+    if at_random or (_EPOCH_SECONDS[0] < counts[0] < _EPOCH_SECONDS[1] and step < 1000):
         return ""
     # A logger that counts in seconds takes a sample every few, or every half minute or minute.
     if step < 20 or (abs(step - 30 * round(step / 30)) < 1 and (step % 500 or step % 3600 == 0)):
