@@ -39,7 +39,7 @@ Between = Annotated[
     str | None, _option("--between", "T0,T1", "Only this stretch, in seconds from the first sample.")
 ]
 TimeUnit = Annotated[
-    str | None, _option("--time-unit", "s|ms|us|ns|min|h", "For a time column that does not say.")
+    str | None, _option("--time-unit", "s|ms|us|ns|min|h|d", "For a time column that does not say.")
 ]
 Decimal = Annotated[str | None, _option("--decimal", "point|comma", "For a file that does not show which.")]
 ModelPeriod = Annotated[
@@ -50,6 +50,3 @@ ModelPeriod = Annotated[
         "The sample period of the model. The log's if left out, unless the plant is too slow.",
     ),
 ]
-
-LogFile = Annotated[Path, typer.Argument(metavar="LOG", show_default=False)]
-Period = Dt

@@ -120,7 +120,11 @@ def _chosen_stretch(runs: list[Run], description: Description, timed: bool, note
     if stretch and not (timed or description.dt):
         raise LoopfoldError("--between needs the log's times. Give --time or --dt as well.")
     kept, elapsed = [], 0.0
-    for run in filter(lambda run: all(len(each.known) for each in run), runs):
+    for run in runs:
+        if absent := next((each for each in run if not len(each.known)), None):
+            if len(leader := max(run, key=len)):
+                notes.append(f"the run from {leader.origins(0)} was left out, as it lacks {absent.name}.")
+            continue
         first, last = min(each.times[0] for each in run), max(each.times[-1] for each in run)
         slack = 1e-6 * (last - first) / len(pacemaker(run))
         start, end = np.add(stretch or (-np.inf, np.inf), first - elapsed + np.array([-slack, slack]))
@@ -138,8 +142,9 @@ def _chosen_stretch(runs: list[Run], description: Description, timed: bool, note
 
 def _within(signal: Signal, start: float, end: float) -> Signal:
     first, last = np.searchsorted(signal.times, [start, end])
-    # What was last written before the start may still hold.
-    if signal.sparse and signal.held and first:
+    # What was last written before the start may still hold: an input does, and so does a silent output.
+    silent = 0 < first < len(signal) and signal.times[first] - start > 3 * np.median(np.diff(signal.times))
+    if signal.sparse and first and (signal.held or silent):
         times = signal.times.copy()
         times[first - 1] = start
         return replace(signal, times=times)[first - 1 : last]

@@ -75,10 +75,8 @@ def read_log(
     return described(path, description)
 
 
-def as_log(source: Source, description: Any, *rest: Any) -> Log:
+def as_log(source: Source, description: Description) -> Log:
     """The log from which a plant is to be identified."""
-    if rest:
-        description = Description(inputs=description, outputs=rest[0], time=rest[1], dt=rest[2])
     return stepped_if_constant(described(source, description))
 
 
@@ -123,7 +121,9 @@ def _files(source: Any) -> list[Any]:
 
 def _given(source: Any, description: Description) -> Log:
     if any(description.columns.values()) or description.time_unit or description.decimal:
-        raise LoopfoldError("inputs, outputs and time name the columns of a file. Leave them out.")
+        raise LoopfoldError(
+            "inputs, outputs, time and the like describe the columns of a file. Leave them out."
+        )
     log = source if isinstance(source, Log) else _named(source)
     if (dt := description.dt) is not None:
         if log.dt not in (None, dt):
