@@ -70,7 +70,7 @@ class Contents:
         ]
         advice = f"To find the plant, check this guess at the columns and run it:\n  {self.command}"
         return "\n\n".join(
-            [*tables, advice if self.command else "No column moves, so there is no plant to find."]
+            [*tables, advice if self.command else "No column changes often enough to be a plant's response."]
         )
 
 

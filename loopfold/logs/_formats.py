@@ -86,7 +86,7 @@ def _parts(tables: Mapping[str, Table], file: str, stem: str) -> list[Part]:
 def _binary(raw: bytes, path: Path) -> Table | None:
     if raw.startswith((_NUMPY, *_ZIP)):
         return Variables(numpy_arrays(raw), "Save the signals as plain arrays of numbers.")
-    if raw.startswith(_hdf5.SIGNATURES):
+    if _hdf5.is_hdf5(raw):
         _require("h5py", "hdf5", 'an HDF5 file, as MATLAB\'s "-v7.3" writes')
         return Variables(isolated(_hdf5.hdf5_arrays, raw, "HDF5 file"), _FOR_MATLAB)
     if raw.startswith(_arrow.SIGNATURES) and b"\0" in raw[:1000]:

@@ -21,7 +21,10 @@ _SURROUNDINGS = frozenset({"ambient", "outdoor", "outside"})
 
 def guessed_roles(columns: Sequence[Survey]) -> dict[str, Survey]:
     """By the flags' names. Names say most. An input also tends to rest on levels, and an output to wander."""
-    free = [each for each in columns if len(each.values) and not each.is_time and not _counts(each)]
+    free = [each for each in columns if len(each.values) and not each.is_time]
+    # An integrator's response to a step may be all there is, and rises as a counter does.
+    uncounted = [each for each in free if not _counts(each)]
+    free = uncounted if any(each.changes > 2 for each in uncounted) else free
     setpoints = [each for each in free if _is_named(each, _SETPOINT)]
     free = [each for each in free if each not in setpoints]
     moving = [each for each in free if each.changes > 2]

@@ -11,13 +11,17 @@ from loopfold import _limits
 from loopfold.logs._isolation import check_unpacked
 from loopfold.logs._variables import MOST_SIGNALS_IN_A_STRUCT, Arrays, flattened
 
-SIGNATURES = (b"MATLAB 7.3 MAT", b"\x89HDF")
 _NUMERIC = {"", "double", "single", "logical"} | {
     f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)
 }
 _DEEPEST = 16
 
 Leaves = Iterator[tuple[str, NDArray[Any] | None]]
+
+
+def is_hdf5(raw: bytes) -> bool:
+    """MATLAB puts 512 bytes of its own first."""
+    return raw.startswith((b"\x89HDF", b"MATLAB 7.3 MAT")) or raw.startswith(b"\x89HDF\r\n", 512)
 
 
 def hdf5_arrays(raw: bytes) -> Arrays:

@@ -29,6 +29,8 @@ Lines = NDArray[np.intp]
 _PREFIX = re.compile(rf"^\W*{STAMP}\]?\s*(?:->|[>:])?")
 _MOST_SHAPES = 200_000
 _HEADER_LINES = 1000
+# What takes a pass over all the lines is done for no more shapes or columns than this.
+_MOST_STUDIED = 200
 # A state that is part of a label, as in "HEATING temp=", lasts at least this many lines on average.
 _SHORTEST_PHASE = 5
 
@@ -115,9 +117,9 @@ class Labelled(Table):
         shape, position = next((self._shapes[at], position) for at, position in column.items())
         slot, stamped = shape.slots[position], shape.stamps[position]
         words = slot.label.split()
-        aliases = [" ".join(words[at:]) for at in range(len(words))] + words[:1] * (
-            len(words) > 1 and "target" not in words
-        )
+        aliases = [" ".join(words[at:]) for at in range(len(words))]
+        if len(words) > 1 and words[-1] != "target":
+            aliases.append(words[0])
         if slot.heading and (not position or shape.slots[position - 1].heading != slot.heading):
             aliases.append(slot.heading)
         if position and (unit := shape.slots[position - 1].unit):
@@ -141,11 +143,11 @@ class Labelled(Table):
         if len(times) < 2 or np.mean(np.diff(times) > 0) < 0.9:
             return
         margin = np.ptp(times) / 10
-        for shape in self._shapes:
-            if len(shape.slots) == 2 and shape.slots[1].name == f"{shape.slots[0].name}(2)":
-                first = self._numbers(shape)
-                if len(first) and times.min() - margin <= first.min() <= first.max() <= times.max() + margin:
-                    shape.slots = [usual.slots[0], shape.slots[0]._replace(follower="")]
+        pairs = (each for each in self._shapes if len(each.slots) == 2)
+        for shape in islice((each for each in pairs if each.slots[1].name.endswith("(2)")), _MOST_STUDIED):
+            first = self._numbers(shape)
+            if len(first) and times.min() - margin <= first.min() <= first.max() <= times.max() + margin:
+                shape.slots = [usual.slots[0], shape.slots[0]._replace(follower="")]
 
     def _numbers(self, shape: _Shape) -> NDArray[np.float64]:
         """The first value of each line of `shape`, if all are numbers."""
@@ -158,7 +160,7 @@ class Labelled(Table):
     def _join_phases(self) -> None:
         """Add the column "temp" where "HEATING temp" and "COOLING temp" follow each other in long spells."""
         groups: dict[str, list[int]] = defaultdict(list)
-        for place, heading in enumerate(self.headings):
+        for place, heading in enumerate(self.headings[:_MOST_STUDIED]):
             if heading.name and not heading.rare:
                 groups[heading.name.split()[-1]].append(place)
         headings = list(self.headings)

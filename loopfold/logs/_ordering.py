@@ -60,6 +60,24 @@ def is_grouped(times: Array, written: NDArray[np.bool_]) -> bool:
     return turns(times) > max(turns(times[rows]) for rows in written.T)
 
 
+def by_time(times: Array, written: NDArray[np.bool_], origins: Origins, notes: list[str]) -> Indices:
+    """The rows of a table that `is_grouped`, as one run. Their order cannot show where a clock was reset."""
+    for rows in map(np.flatnonzero, written.T & ~np.isnan(times)):
+        steps = np.diff(times[rows])
+        if np.sum(steps < 0) > np.sum(steps > 0):
+            rows, steps = rows[::-1], -steps[::-1]
+        if not len(back := rows[1:][steps < 0]) or len(back) > _SHUFFLED * len(steps):
+            continue
+        if steps[steps > 0].sum() > (1 + _SHUFFLED) * np.ptp(times[rows]):
+            raise LoopfoldError(
+                f"{origins(back[0])}: the clock starts again, and the signals are not in the order of their "
+                "times, so the runs cannot be told apart. Keep one run in a file."
+            )
+        notes.append(f"time steps back at {origins.listing(back)}, so the samples were sorted.")
+    samples = np.flatnonzero(~np.isnan(times))
+    return samples[np.argsort(times[samples], kind="stable")]
+
+
 def with_own_times(run: Indices, times: Array, values: Array, origins: Origins, notes: list[str]) -> Indices:
     """The samples of `run` that are kept when no two may share a time. `times` is mended in place."""
     copied = copies(values[run])

@@ -121,9 +121,9 @@ def _chosen_stretch(runs: list[Run], description: Description, timed: bool, note
         raise LoopfoldError("--between needs the log's times. Give --time or --dt as well.")
     kept, elapsed = [], 0.0
     for run in runs:
-        if absent := next((each for each in run if not len(each.known)), None):
+        if absent := [each.name for each in run if not len(each.known)]:
             if len(leader := max(run, key=len)):
-                notes.append(f"the run from {leader.origins(0)} was left out, as it lacks {absent.name}.")
+                notes.append(f"the run from {leader.origins(0)} was left out, as it lacks {absent[0]}.")
             continue
         first, last = min(each.times[0] for each in run), max(each.times[-1] for each in run)
         slack = 1e-6 * (last - first) / len(pacemaker(run))

@@ -12,7 +12,7 @@ from loopfold.logs._bridging import carries_on
 from loopfold.logs._description import Description
 from loopfold.logs._names import title
 from loopfold.logs._numbers import as_numbers, is_void
-from loopfold.logs._ordering import Indices, in_order, is_grouped, with_own_times
+from loopfold.logs._ordering import Indices, by_time, in_order, is_grouped, with_own_times
 from loopfold.logs._pace import is_uneven
 from loopfold.logs._selection import Selection
 from loopfold.logs._signal import Run, Signal
@@ -122,8 +122,7 @@ def _untimed(rows: _Rows, extract: Extract, dt: float, notes: list[str]) -> list
 
 def _timed(rows: _Rows, times: Array, notes: list[str]) -> list[Run]:
     if not rows.written.all() and is_grouped(times, rows.written):
-        samples = np.flatnonzero(~np.isnan(times))
-        orders = [samples[np.argsort(times[samples], kind="stable")]]
+        orders = [by_time(times, rows.written, rows.origins, notes)]
     else:
         orders = in_order(times, rows.values, rows.outputs, rows.origins, notes)
     # Columns that are written in the same rows are mended together, and the fullest first.

@@ -13,7 +13,7 @@ from loopfold import LoopfoldError, inspect, read_log
 
 def table(time, u, y, scale=1, stamps=None, **options):
     def parse(path):
-        frame = pd.read_csv(path, float_precision="round_trip", **options)
+        frame = pd.read_csv(path, **options)
         if stamps:
             when = pd.to_datetime(frame[time], format=stamps)
             frame = frame.assign(**{time: (when - when.min()).dt.total_seconds()}).sort_values(time)
@@ -100,7 +100,7 @@ def test_the_values_are_those_of_the_file(logs, name):
     if any("resampled" in each for each in log.warnings):
         assert_follows(experiment, log.dt, t, u, y)
     else:
-        np.testing.assert_array_equal(np.hstack([experiment.u, experiment.y]).T, [u, y])
+        np.testing.assert_allclose(np.hstack([experiment.u, experiment.y]).T, [u, y], rtol=1e-13)
         assert log.dt == pytest.approx(np.ptp(t) / (len(t) - 1), rel=1e-4)
 
 

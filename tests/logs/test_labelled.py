@@ -222,3 +222,10 @@ def test_stamps_that_come_in_bursts_lose_no_sample(tmp_path):
     (experiment,) = log.experiments
     assert log.dt == 0.5
     np.testing.assert_allclose(experiment.y[:236, 0], y[:236], atol=1)
+
+
+def test_a_run_in_which_the_input_is_never_written_is_reported(tmp_path):
+    text = "".join(written(FORMS["timed events"][0]) + written("t={t} pv={k}"))
+    log = read(tmp_path, text, inputs="out", outputs="pv", time="t")
+    assert_heater(log)
+    assert 'from line 245 was left out, as it lacks column "out"' in log.warnings[-1]

@@ -227,3 +227,18 @@ def test_data_frames(frame, time):
     before = frame.copy()
     assert_heater(read_log(frame, inputs="u", outputs="y", time=time))
     pd.testing.assert_frame_equal(frame, before)
+
+
+def test_between_keeps_what_was_last_written_before_it(tmp_path):
+    text = "tag,t,value\nu,0,5\nu,500,9\ny,0,20\n" + "".join(
+        f"y,{501 + k},{20.5 + k / 2}\n" for k in range(60)
+    )
+    (experiment,) = read(tmp_path, text, between=(490, 520)).experiments
+    assert experiment.u[:, 0].tolist() == [5] * 10 + [9] * 21
+    np.testing.assert_allclose(experiment.y[:, 0], 20 + np.maximum(np.arange(31) - 10, 0) / 2, atol=1e-4)
+
+
+def test_two_runs_that_are_sorted_by_tag_are_not_mixed(tmp_path):
+    text = grouped("tag,t,value\n", "u,{t},{u}", "u,{t},{k}", "y,{t},{y}", "y,{t},{k}")
+    with pytest.raises(LoopfoldError, match="line 242: the clock starts again"):
+        read(tmp_path, text)

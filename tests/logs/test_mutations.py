@@ -97,9 +97,9 @@ def test_the_list_of_columns(tmp_path_factory, number, edits):
     path.write_bytes(mutated([*TEXTS, *(text for text, _ in SERIES)][number].encode(), edits))
     with warnings.catch_warnings(action="error"), suppress(LoopfoldError):
         contents = inspect(path)
-        assert len(json.loads(json.dumps(contents.to_dict(), allow_nan=False))["columns"]) <= str(
-            contents
-        ).count("\n")
+        columns = json.loads(json.dumps(contents.to_dict(), allow_nan=False))["columns"]
+        assert all(each["min"] <= each["max"] for each in columns if each["samples"])
+        assert contents.command in str(contents)
 
 
 @settings(max_examples=100)
