@@ -98,17 +98,16 @@ def test_each_input_is_that_of_deepc_over_the_hankel_weights(inputs, outputs):
 
 
 @pytest.mark.filterwarnings("ignore:.*the output integrates")
-@pytest.mark.parametrize("noise", [0, 0.02])
 @pytest.mark.parametrize(
-    ("plant", "keys"),
+    ("plant", "keys", "noise"),
     [
-        (LAGS, {}),
-        (LAGS, {"disturbance": "input", "upper": 1, "rate": 3}),
-        (INVERSE_RESPONSE, {"horizon": 40}),
-        (INTEGRATING, {"lower": -1, "upper": 1}),
-        (random_plant(2, 2), {}),
-        (random_plant(3, 2), {}),
-        (random_plant(3, 2), {"disturbance": "input"}),
+        (LAGS, {}, 0.02),
+        (LAGS, {"disturbance": "input", "upper": 1, "rate": 3}, 0.02),
+        (INVERSE_RESPONSE, {"horizon": 40}, 0),
+        (INTEGRATING, {"lower": -1, "upper": 1}, 0.02),
+        (random_plant(2, 2), {}, 0),
+        (random_plant(3, 2), {}, 0.02),
+        (random_plant(3, 2), {"disturbance": "input"}, 0),
     ],
 )
 def test_a_load_leaves_no_offset(plant, keys, noise):

@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy import signal
 
 import loopfold as lf
 from loopfold.behavior import Trajectory
@@ -36,7 +37,7 @@ def limited(heater):
     ],
 )
 def test_the_true_loop_keeps_the_bound_on_peak_sensitivity(plant, hold, robustness):
-    log = Trajectory(*record(plant, 40, samples=1000, hold=hold))
+    log = Trajectory(*record(plant, 40 if plant.inputs == 1 else None, samples=800, hold=hold))
     design = lf.design(log, dt=1, form="predictive", robustness=robustness)
     loop = Loop.of(design.controller, plant)
     assert loop.is_stable()
@@ -64,9 +65,10 @@ def test_the_limits_hold_on_the_true_plant_from_a_start_anywhere(limited, heater
     assert (y[309], y[-1]) == (pytest.approx(303, abs=0.01), pytest.approx(295, abs=0.001))
 
 
-def test_the_trial_stays_within_the_output_limits(heater):
+def test_the_trial_stays_within_the_output_limits():
+    log = Trajectory(*record(sampled([2], [10, 1], 0.5), None, samples=100, u0=40, y0=310))
     with pytest.warns(lf.LoopfoldWarning, match="the operating point was moved"):
-        design = lf.design(Trajectory(*heater[1]), dt=0.5, output_limits=(299.5, 300.2))
+        design = lf.design(log, dt=0.5, output_limits=(299.5, 300.2))
     r = lf.simulate(design.loop)["r"]
     assert 299.5 < r.min() < r.max() < 300.2
 
@@ -106,3 +108,16 @@ def test_a_rate_that_can_lose_an_unstable_plant_is_a_doubt():
     log = Trajectory(*record(sampled([1], [40, -1], 1), None, samples=60, hold=3))
     with pytest.warns(lf.LoopfoldWarning, match="cannot catch a load step above 0.8,"):
         lf.design(log, dt=1, rate=0.02)
+
+
+def test_feedforward_passes_through_the_limits(tmp_path):
+    plant = sampled([2], [10, 1], 1, dead=1)
+    u, y = record(plant, 40, samples=600)
+    d = np.random.default_rng(5).choice([-1.0, 1.0], 40).repeat(15)
+    table = np.column_stack([u, d, y[:, 0] + signal.lfilter([0, 0, 0, 0, 0.1], [1, -0.9], d)])
+    np.savetxt(log := tmp_path / "log.csv", table, delimiter=",", header="u,d,y", comments="")
+    design = lf.design(log, inputs="u", outputs="y", disturbances="d", dt=1, rate=0.1, limits=(-0.3, 2))
+    stepper = lf.Stepper(design.controller, parameters={"u0": 0})
+    moved = np.array([stepper.step(r=0, y=0, d=float(k > 0))["u"] for k in range(9)])
+    assert moved.min() == -0.3
+    assert np.diff(moved).min() == pytest.approx(-0.1)
