@@ -47,7 +47,7 @@ def application(root: Path, first: str | None, port: int, token: str) -> ASGIApp
 
     @asynccontextmanager
     async def lifespan(_: Starlette) -> AsyncIterator[None]:
-        workers.update({is_run: Worker(warm_up) for is_run in (True, False)})
+        workers.update({is_run: Worker(warm_up, is_urgent=is_run) for is_run in (True, False)})
         yield
         for worker in workers.values():
             worker.close()

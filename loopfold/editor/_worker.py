@@ -21,6 +21,7 @@ from loopfold.blocks._registry import load_plugin
 Answer = dict[str, Any]
 """What a job returns, or else its "error"; and in both cases its "warnings"."""
 
+_NICENESS = 3
 _SECONDS_BETWEEN_LOOKS = 0.05
 _SECONDS_TO_GIVE_UP = 3
 """A job is first interrupted, which keeps what the process has learnt. One that does not stop is killed."""
@@ -42,8 +43,8 @@ class Job:
 
 
 class Worker:
-    def __init__(self, warm_up: Callable[[], object]) -> None:
-        self._warm_up = warm_up
+    def __init__(self, warm_up: Callable[[], object], *, is_urgent: bool) -> None:
+        self._warm_up, self._is_urgent = warm_up, is_urgent
         self._thread = ThreadPoolExecutor(1)
         self._numbers = count(1)
         self._closed = False
@@ -65,7 +66,7 @@ class Worker:
         plugins = [
             each.__file__ for name, each in list(sys.modules.items()) if name.startswith("loopfold_plugin_")
         ]
-        self._process = context.Process(target=_work, args=(far_end, plugins, self._warm_up))
+        self._process = context.Process(target=_work, args=(far_end, plugins, self._warm_up, self._is_urgent))
         self._process.start()
         far_end.close()
 
@@ -97,7 +98,7 @@ class Worker:
         }
 
 
-def _work(pipe: Any, plugins: list[str], warm_up: Callable[[], object]) -> None:
+def _work(pipe: Any, plugins: list[str], warm_up: Callable[[], object], is_urgent: bool) -> None:
     jobs: queue.SimpleQueue[tuple[int, Callable[[], Answer]]] = queue.SimpleQueue()
     running, cancelled = 0, -1
 
@@ -122,6 +123,8 @@ def _work(pipe: Any, plugins: list[str], warm_up: Callable[[], object]) -> None:
             raise KeyboardInterrupt
 
     signal.signal(signal.SIGINT, interrupt)
+    if not is_urgent and sys.platform != "win32":
+        os.nice(_NICENESS)
     for path in plugins:
         load_plugin(path)
     threading.Thread(target=listen, daemon=True).start()

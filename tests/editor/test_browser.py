@@ -146,15 +146,21 @@ def test_from_a_log_to_a_controller(user, cli, monkeypatch, tmp_path):
 
 def test_plots_and_margins_follow_a_slider_before_it_is_let_go(user, cbc):
     before, (x, y) = user.curves(), user.middle("input[type=range]")
-    user.drag((x, y), (x - 40, y), release=False)
+    user.drag((x, y), (x + 40, y), release=False)
     tau = float(user.page.get_by_label("tau", exact=True).input_value())
-    result, curves = lf.simulate(lf.load(cbc), parameters={"tau": tau}), user.curves()
-    assert tau < 0.3
-    assert curves["y"][1] == pytest.approx(np.interp(curves["y"][0], result.t, result["y"]))
-    assert curves["ghost y"] == before["y"]
+    result = lf.simulate(lf.load(cbc), parameters={"tau": tau})
+    assert tau > 1
     expect(user.find(".margins")).to_contain_text(f"Gain margin{200 * tau:.3g}")  # L = (dt/tau)/(z − 1)
+    user.page.mouse.move(x + 39, y)
+    user.page.mouse.move(x + 40, y)
+    assert user.wait().is_painted(2, result["y"][200])
+    assert not user.is_painted(2, result["y"][200] - 0.2)
+
     user.page.mouse.up()
     assert saved(user.wait(), cbc)["parameters"] == {"tau": tau}
+    curves = user.curves()
+    assert curves["y"][1] == pytest.approx(np.interp(curves["y"][0], result.t, result["y"]))
+    assert curves["ghost y"] == before["y"]
     assert "yhat" in user.click(user.wire("yhat")).curves()
 
 

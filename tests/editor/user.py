@@ -152,6 +152,19 @@ class User:
                  .map(({name, x, y, opacity}) => [(opacity < 1 ? "ghost " : "") + name, [x, y]]))"""
         )
 
+    def is_painted(self, t, value):
+        """Whether a curve passes there in the first plot, while a slider is held."""
+        return self.find(".plot.previewed + canvas").first.evaluate(
+            """(canvas, [t, value]) => {
+              const { xaxis: { range: [left, right] }, yaxis: { range: [bottom, top] } } =
+                canvas.previousSibling.layout;
+              const x = (canvas.width * (t - left)) / (right - left);
+              const y = (canvas.height * (top - value)) / (top - bottom);
+              return canvas.getContext("2d").getImageData(x - 1, y - 1, 3, 3).data.some(Boolean);
+            }""",
+            [t, value],
+        )
+
     @contextmanager
     def _holding(self, key):
         if key:

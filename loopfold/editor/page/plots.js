@@ -1,9 +1,11 @@
 // Panels of curves that share their abscissa.
 
 import { h, render } from "./dom.js";
+import { extent, look, paint } from "./preview.js";
 import { iconButton } from "./widgets.js";
 
 /** @import * as PlotlyModule from "plotly.js" */
+/** @import { Frame } from "./preview.js" */
 /** @typedef {[number, number]} Span */
 /**
  * @typedef {object} Curve
@@ -22,6 +24,7 @@ import { iconButton } from "./widgets.js";
  * @property {string[]} [titles] One for each panel.
  * @property {string[]} [units]
  * @property {boolean} [hasOwnLegend] Whether the screen shows one legend for all panels.
+ * @property {boolean} [isPassing] Whether others follow at once. The axes then stay, if the curves fit.
  * @property {boolean} [logarithmic]
  * @property {boolean} [stacked] Whether only the last panel names the abscissa.
  * @property {Span | null} [window]
@@ -31,10 +34,14 @@ import { iconButton } from "./widgets.js";
  * @property {(signal: string) => void} [onRemove]
  */
 
+/** @typedef {{caption: HTMLElement, plot: HTMLElement, preview: HTMLCanvasElement, size: string, frame?: Frame}} Panel */
+
 /** Those of the library's own plots, which stay apart for the colour-blind. */
 export const COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#1F2937"];
 export const MUTED = "#6B7280";
 
+const MARGIN = { l: 52, r: 12, t: 4, b: 36 };
+const HEADROOM = 0.2;
 const MOST_UNDER_ONE_AXIS = 5;
 const CONFIGURATION = { displayModeBar: false, showTips: false, doubleClick: /** @type {false} */ (false) };
 const AXIS = {
@@ -53,7 +60,7 @@ function plotly() {
 
 export class Plots {
   element = h("div", { class: "plots" });
-  /** @type {{caption: HTMLElement, plot: HTMLElement, size: string}[]} */
+  /** @type {Panel[]} */
   #panels = [];
   /** @type {Curve[][]} */
   #curves = [];
@@ -77,11 +84,14 @@ export class Plots {
     }
     while (this.#panels.length < curves.length) {
       const [caption, plot] = [h("figcaption"), h("div", { class: "plot" })];
-      this.element.append(h("figure", {}, caption, plot));
-      this.#panels.push({ caption, plot, size: "" });
+      const preview = h("canvas", { style: `left: ${MARGIN.l}px; margin-top: ${MARGIN.t}px` });
+      this.element.append(h("figure", {}, caption, plot, preview));
+      this.#panels.push({ caption, plot, preview, size: "" });
     }
     this.#panels.forEach(({ caption }, i) => render(caption, this.#caption(i)));
-    for (const panel of this.#panels) panel.size = sizeOf(panel.plot);
+    for (const panel of this.#panels) {
+      if (panel.size !== sizeOf(panel.plot)) [panel.size, panel.frame] = [sizeOf(panel.plot), undefined];
+    }
     await Promise.all(
       this.#panels.map((panel, i) => this.#draw(panel, curves[i] ?? [], i === curves.length - 1)),
     );
@@ -102,18 +112,33 @@ export class Plots {
     ];
   }
 
-  /** @param {{plot: HTMLElement, size: string}} panel @param {Curve[]} curves @param {boolean} isLast */
-  async #draw({ plot, size }, curves, isLast) {
-    const { abscissa = "time (s)", logarithmic, stacked, window, stretch, onStretch } = this.#options;
+  /** @param {Panel} panel @param {Curve[]} curves @param {boolean} isLast */
+  async #draw(panel, curves, isLast) {
+    const { plot, size } = panel;
+    const {
+      abscissa = "time (s)",
+      logarithmic,
+      stacked,
+      window,
+      stretch,
+      onStretch,
+      isPassing,
+    } = this.#options;
     const [width, height] = size.split(" ").map(Number);
     if (!width || !height) return;
     const isNamed = isLast || !stacked;
     const hasTicks = isNamed || this.#curves.length > MOST_UNDER_ONE_AXIS;
-    const ends = (stacked ? this.#curves.flat() : curves)
-      .filter((curve) => !curve.ghost)
-      .flatMap(({ x }) => [Math.min(...x), Math.max(...x)]);
-    const [first, last] = [Math.min(...ends), Math.max(...ends)];
+    const margin = { ...MARGIN, b: isNamed ? MARGIN.b : hasTicks ? 22 : 6 };
+    const present = (stacked ? this.#curves.flat() : curves).filter((curve) => !curve.ghost);
+    const [[first, last], [least, greatest]] = [extent(present, "x"), extent(curves, "y")];
     const range = window ?? (logarithmic || !(first < last) ? undefined : [first, last]);
+    const { frame } = panel;
+    const isInFrame =
+      frame && String(frame.x) === String(range) && frame.y[0] <= least && greatest <= frame.y[1];
+    plot.classList.toggle("previewed", Boolean(isPassing && isInFrame));
+    if (isPassing && isInFrame) return paint(panel.preview, curves, frame);
+    // A curve that has left its frame will likely go further.
+    const room = isPassing && !logarithmic ? HEADROOM * (greatest - least) : 0;
     const outside = stretch
       ? [
           [first, stretch[0]],
@@ -127,7 +152,7 @@ export class Plots {
       {
         width,
         height,
-        margin: { l: 52, r: 12, t: 4, b: isNamed ? 36 : hasTicks ? 22 : 6 },
+        margin,
         font: { family: "system-ui, sans-serif", size: 11, color: "#667085" },
         showlegend: false,
         hovermode: "x unified",
@@ -147,7 +172,13 @@ export class Plots {
           fixedrange: logarithmic,
           title: { text: isNamed ? abscissa : "", font: { size: 11 } },
         },
-        yaxis: { ...AXIS, fixedrange: true, nticks: 6, minexponent: 4 },
+        yaxis: {
+          ...AXIS,
+          fixedrange: true,
+          nticks: 6,
+          minexponent: 4,
+          ...(room > 0 && { range: [least - room, greatest + room] }),
+        },
         shapes: outside.map(([x0, x1]) => ({
           type: "rect",
           yref: "paper",
@@ -162,6 +193,11 @@ export class Plots {
       CONFIGURATION,
     );
     if (isNew) this.#listen(shown);
+    const [x, y] = [shown.layout.xaxis?.range, shown.layout.yaxis?.range].map(
+      (span) => /** @type {Span} */ (span),
+    );
+    panel.frame = x &&
+      y && { x, y, width: width - margin.l - margin.r, height: height - margin.t - margin.b };
   }
 
   /** @param {PlotlyModule.PlotlyHTMLElement} plot */
@@ -199,7 +235,8 @@ function sizeOf(plot) {
 }
 
 /** @param {Curve} curve @returns {Partial<PlotlyModule.ScatterData>} */
-function trace({ name, x, y, colour, dashed, held, ghost }) {
+function trace(curve) {
+  const [{ name, x, y, colour, dashed, held, ghost }, { width, opacity }] = [curve, look(curve)];
   return {
     type: "scatter",
     mode: "lines",
@@ -207,11 +244,11 @@ function trace({ name, x, y, colour, dashed, held, ghost }) {
     name: name.replaceAll("&", "&amp;").replaceAll("<", "&lt;"),
     x,
     y,
-    opacity: ghost ? 0.28 : 1,
+    opacity,
     hoverinfo: ghost ? "skip" : "all",
     line: {
       color: colour,
-      width: dashed ? 1.2 : 1.7,
+      width,
       dash: dashed ? "dash" : "solid",
       shape: held ? "hv" : "linear",
     },

@@ -175,7 +175,7 @@ export class Response {
           hasFailed,
         ];
         if (!hasFailed) this.#tabs.Response.take(run.panels ?? [], cause);
-        if (this.#tab === "Response") await this.#draw();
+        if (this.#tab === "Response") await this.#draw(Boolean(cause.trying));
         this.#renderBar();
         if (marksChange) this.screen.render();
         this.element.dispatchEvent(new Event("plotted", { bubbles: true }));
@@ -199,7 +199,8 @@ export class Response {
     );
   }
 
-  async #draw() {
+  /** @param {boolean} [isPassing] */
+  async #draw(isPassing) {
     const [result, isBode] = [this.#tabs[this.#tab], this.#tab === "Bode"];
     const panels = isBode
       ? result.now.map((curves) =>
@@ -225,7 +226,7 @@ export class Response {
       haunted,
       isBode
         ? { abscissa: "frequency (rad/s)", logarithmic: true }
-        : { window: this.#window, onZoom, onRemove },
+        : { window: this.#window, onZoom, onRemove, isPassing },
     );
   }
 
