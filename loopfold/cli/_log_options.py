@@ -7,7 +7,7 @@ import typer
 
 
 def _option(flag: str, metavar: str, help: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=help, show_default=False, rich_help_panel="The log")
+    return typer.Option(flag, metavar=metavar, help=help, show_default=False)
 
 
 LogFiles = Annotated[

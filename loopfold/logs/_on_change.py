@@ -24,7 +24,10 @@ def is_written_on_change(signal: Signal, run: Run) -> bool:
     steps, changes = np.diff(signal.times), np.abs(np.diff(signal.values))
     long = steps > longest_step(steps)
     if signal.sparse and signal.held:
-        return bool(long.mean() > _MOST_SILENCES)
+        # One that never repeats itself has few levels, or falls silent at a limit.
+        at_limit = np.isin(signal.values[:-1][long], [np.nanmin(signal.values), np.nanmax(signal.values)])
+        rests = 3 * len(np.unique(signal.values)) <= len(signal) or (long.any() and at_limit.mean() > 0.5)
+        return bool(long.mean() > _MOST_SILENCES or (rests and np.mean(changes == 0) <= _MOST_REPEATS))
     # A row of a full table is written when any of its cells changes.
     row = [signal] if signal.sparse else [each for each in run if len(each) == len(signal)]
     repeats = np.mean(np.all([np.diff(each.values) == 0 for each in row], axis=0))

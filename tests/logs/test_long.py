@@ -242,3 +242,11 @@ def test_two_runs_that_are_sorted_by_tag_are_not_mixed(tmp_path):
     text = grouped("tag,t,value\n", "u,{t},{u}", "u,{t},{k}", "y,{t},{y}", "y,{t},{k}")
     with pytest.raises(LoopfoldError, match="line 242: the clock starts again"):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize("levels", [np.arange(90) % 2, np.linspace(0.5, 1, 90)], ids=["thermostat", "valve"])
+def test_an_input_that_changes_regularly_and_then_rests_is_held_meanwhile(tmp_path, levels):
+    times, levels = np.r_[0:45, 95:140], np.r_[levels[:44], 1, levels[44:89]]
+    text = grouped("tag,t,value\n", "y,{t},{y}") + "".join(map("u,{},{}\n".format, times, levels))
+    (experiment,) = read(tmp_path, text).experiments
+    np.testing.assert_array_equal(experiment.u[:, 0], levels[np.searchsorted(times, T, "right") - 1])
