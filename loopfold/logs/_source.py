@@ -77,7 +77,13 @@ def read_log(
 
 def as_log(source: Source, description: Description) -> Log:
     """The log from which a plant is to be identified."""
-    return stepped_if_constant(described(source, description))
+    log = described(source, description)
+    inputs, *_, outputs = log._widths
+    if not (inputs and outputs):
+        remedy = "--outputs" if inputs else "--inputs, or --step FROM,TO if the log begins at a step"
+        with located(name_of(source)):
+            raise LoopfoldError(f"a plant needs at least one input and one output. Give {remedy}.")
+    return stepped_if_constant(log)
 
 
 def contents_of(source: Source, description: Description) -> Contents | None:

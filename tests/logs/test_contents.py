@@ -124,3 +124,11 @@ def test_a_data_entry_takes_the_same_description(tmp_path):
         played(tmp_path, untimed, 0.5, "outputs")
     with pytest.raises(lf.LoopfoldError, match='need "dt" as a number'):
         played(tmp_path, untimed | {"dt": "1/2"}, 2, "outputs")
+
+
+@pytest.mark.parametrize(
+    ("keys", "remedy"), [({"inputs": "y"}, "--outputs"), ({"outputs": "y"}, "--inputs, or --step")]
+)
+def test_half_a_plant_is_refused_with_the_flag_that_is_missing(keys, remedy):
+    with pytest.raises(lf.LoopfoldError, match=f"Give {remedy}"):
+        lf.inspect(pd.DataFrame({"y": Y}), **keys)
