@@ -12,15 +12,16 @@ from pydantic import validate_call
 from loopfold._errors import LoopfoldError
 from loopfold.design._diagrams import CONTROLLER_FILE
 from loopfold.editor import _diagram_jobs, _log_jobs
+from loopfold.editor._clipboard import clipping
 from loopfold.editor._curves import Window
 from loopfold.editor._diagram_jobs import Source
-from loopfold.editor._edits import Edit, Point, clipping
+from loopfold.editor._edits import Edit
 from loopfold.editor._folder import Folder, described, stamp
 from loopfold.editor._log_jobs import Request
 from loopfold.editor._log_request import Flags
 from loopfold.editor._palette import palette
 from loopfold.editor._session import Session
-from loopfold.editor._tree import Keys
+from loopfold.editor._tree import Keys, Point, levels
 from loopfold.editor._view import view
 from loopfold.editor._worker import Answer
 from loopfold.graph._examples import examples
@@ -89,7 +90,7 @@ class Calls:
 
     def copy(self, file: str, path: list[str], places: dict[str, Point]) -> Answer:
         session = self._session(file)
-        return {"text": clipping(session.keys, path, places, self._folder, session.path.parent)}
+        return {"text": clipping(levels(session.keys, path), places, self._folder, session.path.parent)}
 
     def run(
         self,

@@ -21,6 +21,7 @@ from loopfold.graph._flat import Flat, columns
 from loopfold.lti._frequency import Response
 from loopfold.passes._collapse import collapse
 from loopfold.solvers._linearize import Linearization
+from loopfold.solvers._set_points import set_points
 from loopfold.solvers._simulate import Run, simulate
 from loopfold.views._bode import curve, lowest_frequency, unwrapped
 from loopfold.views._draw import draw
@@ -69,7 +70,8 @@ def _run(
         warn(f'it has no "duration", so {_SAMPLES_WITHOUT_DURATION} samples are run.')
     progress("Preparing the run")
     held = {name: np.full(width, inputs.get(name, 0.0)).squeeze() for name, width in flat.inputs.items()}
-    running = Run(replace(flat, outputs=taps or dict(list(flat.outputs.items())[:1])), duration, held)
+    flat = replace(flat, outputs=taps or dict(list(flat.outputs.items())[:1]))
+    running = Run(flat, duration, held)
     elements = {name: columns({name: flat.width(each)})[:_MOST_ELEMENTS] for name, each in taps.items()}
     pieces: dict[str, list[tuple[Array, Array]]] = {each: [] for names in elements.values() for each in names}
     step = stride(running.samples if window is None else (window[1] - window[0]) / flat.dt)
@@ -87,7 +89,7 @@ def _run(
                 for name in panel
                 for each in elements[name]
             ]
-            for panel in _panels(list(taps))
+            for panel in _panels(flat, list(taps))
             if all(pieces.values())
         ]
 
@@ -132,9 +134,9 @@ def _by_default(outputs: list[str]) -> list[str]:
     return (outputs if len(outputs) <= _MOST_BY_DEFAULT else customary or outputs)[:_MOST_BY_DEFAULT]
 
 
-def _panels(signals: list[str]) -> list[list[str]]:
+def _panels(flat: Flat, signals: list[str]) -> list[list[str]]:
     """A set point shares the panel of its output."""
-    pairs = [[f"r{name[1:]}", name] for name in signals if name.startswith("y") and f"r{name[1:]}" in signals]
+    pairs = [[set_point, name] for name, set_point in set_points(flat).items()]
     return pairs + [[name] for name in signals if not any(name in pair for pair in pairs)]
 
 

@@ -1,6 +1,5 @@
 """Every change that the page can ask for. Each public method is one, and works on a copy of the keys."""
 
-import json
 import re
 from collections.abc import Container, Sequence
 from contextlib import suppress
@@ -10,17 +9,15 @@ from typing import Any
 
 from loopfold._errors import LoopfoldError, suggestion
 from loopfold.blocks._registry import block_types
+from loopfold.editor._clipboard import rename_data, unclipped
 from loopfold.editor._fields import HEADER, as_value, form_of, forms
 from loopfold.editor._folder import Folder
 from loopfold.editor._palette import starter
-from loopfold.editor._tree import Keys, copied, levels, renamed, require_shape
+from loopfold.editor._tree import Keys, Point, copied, levels, renamed, visible
 from loopfold.editor._wiring import Lead, Wiring, diagram_of, part_of
-from loopfold.graph._document import Document, relative, require_names
-from loopfold.graph._format import FARTHEST, FORMAT, Header
-from loopfold.graph._json import parse_json, to_json
+from loopfold.graph._document import relative, require_names
+from loopfold.graph._format import FARTHEST, Header
 from loopfold.passes._unused import words
-
-Point = tuple[float, float]
 
 _ORDER = [info.alias or name for name, info in Header.model_fields.items()]
 _PASTED_ASIDE = 40
@@ -50,7 +47,6 @@ class Edit:
             raise LoopfoldError(f'there is no block type "{kind}". {suggestion(kind, block_types())}')
         name = _unused(re.sub(r"(?<=[a-z])(?=[A-Z])", "_", kind).lower(), self._level["blocks"])
         self._level["blocks"][name] = starter(kind, None, self._data_names())
-        self._level["blocks"] = copied(self._level)["blocks"]
         if after is not None and self._wiring(name).leads:
             self.insert(name, after, reader)
         if at:
@@ -88,9 +84,8 @@ class Edit:
     def flip(self, block: str, lead: int) -> None:
         """Between adding and subtracting, or multiplying and dividing."""
         wiring = self._wiring(block, lead)
-        wiring.leads[lead] = wiring.leads[lead]._replace(
-            marked=bool(wiring.marks) and not wiring.leads[lead].marked
-        )
+        was = wiring.leads[lead]
+        wiring.leads[lead] = was._replace(marked=bool(wiring.marks) and not was.marked)
         wiring.write()
 
     def add_lead(self, block: str, port: str = "") -> None:
@@ -117,7 +112,6 @@ class Edit:
         self._redirect(block, name, is_port=entry["type"] == "Input")
         for section in self._level.keys() & {"blocks", "layout"}:
             self._level[section] = renamed(self._level[section], block, name)
-        self.selection = [name]
 
     def delete(self, blocks: list[str], bridge: bool = False) -> None:
         """With `bridge`, those that read a block read its first input instead."""
@@ -159,11 +153,8 @@ class Edit:
 
     def tune(self, block: str, key: str) -> None:
         """Make a parameter of a number, which gives it a slider."""
-        entry, taken = (
-            self._entry(block),
-            {"t", "dt", *(name for each in self._levels for name in each.get("parameters", ()))},
-        )
-        taken |= words(self._level["blocks"])
+        entry = self._entry(block)
+        taken = {"t", "dt", *visible(self._levels, "parameters"), *words(self._level["blocks"])}
         name = key if key not in taken and key not in ("value", "gain") else _unused(f"{block}_{key}", taken)
         default = form_of(entry["type"], entry)["properties"].get(key, {}).get("default", 1)
         self._section("parameters")[name], entry[key] = entry.get(key, default), name
@@ -187,17 +178,14 @@ class Edit:
     def set_parameter(self, name: str, text: str, element: int | None = None) -> None:
         """Where the subsystem's block gives the parameter its value, that is the one that changes."""
         require_names("parameter", [name])
-        entry = self._levels[-2]["blocks"][self._path[-1]] if self._path else {}
-        if isinstance(entry.get("parameters"), dict) and name in entry["parameters"]:
-            values = entry["parameters"] = dict(entry["parameters"])
-        else:
-            values = self._section("parameters")
+        values = given if name in (given := self._given()) else self._section("parameters")
         value = as_value(text, {})
         if element is not None:
             value = [value if i == element else each for i, each in enumerate(values[name])]
         values[name] = value
 
     def remove_parameter(self, name: str) -> None:
+        self._given().pop(name, None)
         self._remove("parameters", [name])
 
     def add_data(
@@ -226,16 +214,16 @@ class Edit:
 
     def paste(self, text: str, at: Point | None = None) -> None:
         """Blocks as `clipping` gives them, or any diagram. Wires among them are kept."""
-        try:
-            clip = require_shape(parse_json(text.encode(errors="replace")))
-        except LoopfoldError:
-            raise LoopfoldError("the clipboard holds no blocks. Copy some first.") from None
-        with suppress(LookupError, TypeError):
-            clip = _relocated(clip, self._folder.root, self._home)
-        for section in ("parameters", "data"):
-            for name, value in clip.get(section, {}).items():
-                if not any(name in level.get(section, ()) for level in self._levels):
-                    self._section(section)[name] = value
+        clip = unclipped(text, self._folder, self._home)
+        for name, value in clip.get("parameters", {}).items():
+            if name not in visible(self._levels, "parameters"):
+                self._section("parameters")[name] = value
+        for name, entry in clip.get("data", {}).items():
+            # Under the same name there may be the record of another plant.
+            if (present := visible(self._levels, "data")).get(name) != entry:
+                own = _unused(name, {*present, *(clip["data"].keys() - {name})})
+                self._section("data")[own] = entry
+                rename_data(clip, name, own)
         names: dict[str, str] = {}
         for name in clip["blocks"]:
             names[name] = _unused(
@@ -263,12 +251,20 @@ class Edit:
             raise LoopfoldError(f'block "{block}" no longer has that input.')
         return wiring
 
+    def _given(self) -> Keys:
+        """The values that the subsystem's block gives to its parameters, to be changed."""
+        entry = self._levels[-2]["blocks"][self._path[-1]] if self._path else {}
+        if not isinstance(entry.get("parameters"), dict):
+            return {}
+        given = entry["parameters"] = dict(entry["parameters"])
+        return given
+
     def _output_of(self, block: str) -> str:
         outputs = diagram_of(self._entry(block), self._folder, self._home).get("outputs")
         return f"{block}.{outputs[0]}" if outputs else block
 
     def _data_names(self) -> list[str]:
-        return [name for level in reversed(self._levels) for name in level.get("data", ())]
+        return list(visible(self._levels, "data"))
 
     def _section(self, key: str) -> Any:
         """A key of the level, which is made in its customary place if it is not there."""
@@ -322,33 +318,6 @@ class Edit:
                     wiring.attach(new if whole else new + lead.signal[len(old) :], i)
             if readers:
                 wiring.write()
-
-
-def clipping(keys: Keys, path: Sequence[str], places: dict[str, Point], folder: Folder, home: Path) -> str:
-    """The blocks in `places` as a diagram of their own, with the parameters and data that they use."""
-    around = levels(keys, path)
-    blocks = {name: entry for name, entry in around[-1]["blocks"].items() if name in places}
-    parameters, data = (
-        {name: each for level in around for name, each in level.get(key, {}).items()}
-        for key in ("parameters", "data")
-    )
-    used = set(re.findall(r"\w+", json.dumps(blocks, ensure_ascii=False)))
-    while not (needed := words([parameters.get(name) for name in used])) <= used:
-        used |= needed
-    clip = {
-        "format": FORMAT,
-        "parameters": {name: each for name, each in parameters.items() if name in used},
-        "data": {name: each for name, each in data.items() if json.dumps(name) in json.dumps(blocks)},
-        "blocks": blocks,
-        "layout": {name: list(map(round, places[name])) for name in blocks},
-    }
-    with suppress(LookupError, TypeError):
-        clip = _relocated(clip, home, folder.root)
-    return to_json({key: value for key, value in clip.items() if value or key == "blocks"})
-
-
-def _relocated(keys: Keys, home: Path, folder: Path) -> Keys:
-    return Document(keys, home, None, {}, {}, 0, 0, frozenset()).relocated(folder)
 
 
 def _set(entry: Keys, key: str, text: str, form: Keys) -> None:

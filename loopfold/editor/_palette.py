@@ -1,6 +1,7 @@
 """The types of block that can be added, and the keys with which each begins."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from typing import Any
 
 from loopfold.blocks._block import Kind
@@ -18,7 +19,7 @@ _GROUPS = {
     "Arithmetic": ("_arithmetic",),
     "Models": ("_plant", "_models", "_dynamics", "_formulas"),
     "Data": ("_data", "_predictive"),
-    "Control": ("_pid",),
+    "Control": ("_pid", "_first_value"),
     "Nonlinear": ("_nonlinear",),
 }
 """By the module that defines them."""
@@ -28,7 +29,7 @@ _LETTERS = {
     "Filter": "F", "Function": "f(u)", "Gain": "K", "Input": "→", "Integrator": "1/s", "Lookup": "x↦y",
     "Mux": "[ : ]", "ODE": "dx/dt", "PID": "PID", "Plant": "G", "Playback": "log", "Product": "×",
     "Schedule": "f(t)", "StateSpace": "A, B", "Subsystem": "⧉", "Sum": "Σ", "Switch": "if",
-    "TransferFunction": "G(s)", "VariableDelay": "z⁻ⁿ",
+    "TransferFunction": "G(s)", "VariableDelay": "z⁻ⁿ", "DataObserver": "x̂", "FirstValue": "u₀",
 }  # fmt: skip
 """The icon of a type that has no curve. Any other gets the start of its name."""
 
@@ -75,7 +76,7 @@ def starter(kind: str, form: Keys | None, data: Sequence[str]) -> Keys:
     required = [key for key in needed(form) if key != "data" or data]
     keys = {key: starts[key] if key in starts else _plainest(form["properties"][key]) for key in required}
     own = _STARTS.get(kind, {})
-    return {"type": kind, **({"in": own["in"]} if "in" in own else {}), **keys, **own}
+    return deepcopy({"type": kind, **({"in": own["in"]} if "in" in own else {}), **keys, **own})
 
 
 def _group(kind: Kind) -> str:

@@ -22,7 +22,7 @@ from loopfold.graph._diagram import Diagram
 from loopfold.graph._format import FORMAT
 from loopfold.graph._level import Level
 
-_PLACE = re.compile(r'(block|data|parameter) "([^"]*)"(?::|(?= reads| is enabled)) ')
+_PLACE = re.compile(r'(block|data|parameter) "([^"]*)"(:?) ')
 _HARMLESS = {"type": "Constant", "value": 0}
 _FILLER = "_"
 """The block that stands in an empty diagram."""
@@ -44,13 +44,9 @@ class Problem(NamedTuple):
         while section in ("", "block") and (place := _PLACE.match(message)):
             if names and place[1] == "data":  # the record is sound, but not for this block
                 break
-            section, message = place[1], message[place.end() :]
+            section, message = place[1], ("" if place[3] else "it ") + message[place.end() :]
             names.append(place[2])
-        return cls(
-            section,
-            ".".join(names),
-            f"it {message}" if message.startswith(("reads", "is enabled")) else message,
-        )
+        return cls(section, ".".join(names), message)
 
 
 class Sketch:

@@ -8,6 +8,7 @@ from loopfold._errors import LoopfoldError, located
 from loopfold.blocks._explain import shown
 
 Keys = dict[str, Any]
+Point = tuple[float, float]
 
 
 def require_shape(keys: Any, depth: int = 0) -> Keys:
@@ -57,6 +58,11 @@ def levels(keys: Keys, path: Sequence[str]) -> list[Keys]:
             break
         found.append(diagram)
     return found
+
+
+def visible(around: Sequence[Keys], section: str) -> Keys:
+    """The parameters or the data that the innermost of these levels sees."""
+    return {name: each for level in around for name, each in level.get(section, {}).items()}
 
 
 def every_level(keys: Keys, prefix: str = "") -> Iterator[tuple[str, Keys]]:

@@ -93,9 +93,8 @@ class Wiring:
             self._put("enable", ports.pop(ENABLE, [None])[0])
         was = self._entry.get("in")
         is_bare = self.names_ports and all(lead.port == lead.signal for lead in self.leads)
-        if "" in ports or (
-            ports and not isinstance(was, dict) and (is_bare or (was and list(ports) == self.required[:2]))
-        ):
+        is_sole = bool(was) and len(self.required) == len(ports) == 1
+        if "" in ports or (ports and (is_bare or is_sole) and not isinstance(was, dict)):
             signals = [signal for each in ports.values() for signal in each]
             self._put("in", signals if signals[1:] or isinstance(was, list) or self.marks else signals[0])
         else:
@@ -123,13 +122,15 @@ class Wiring:
                     signal = text[1:].lstrip() if text.startswith(self.marks) else text
                     leads.append(Lead(signal, marked=text.startswith(self.marks[1])))
                 else:
-                    implied = (
-                        text if self.names_ports else self.required[0] if len(self.required) == 1 else ""
-                    )
-                    leads.append(Lead(text, port or implied))
+                    leads.append(Lead(text, port or self._implied_port(text, len(leads))))
         if isinstance(enable := self._entry.get("enable"), str) and ENABLE in self.optional:
             leads.append(Lead(enable, ENABLE))
         return leads
+
+    def _implied_port(self, signal: str, position: int) -> str:
+        if self.required:
+            return self.required[min(position, len(self.required) - 1)]
+        return signal if self.names_ports else ""
 
 
 def part_of(signal: str, name: str) -> bool:

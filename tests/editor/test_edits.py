@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import loopfold as lf
-from loopfold.editor._edits import clipping
+from loopfold.editor._clipboard import clipping
 from tests.building import block
 from tests.views.topologies import PI, STEP, TOPOLOGIES, gain, inside, lag
 
@@ -13,9 +13,9 @@ def run(opened):
     return lf.simulate(lf.Diagram.from_dict(opened.keys, folder=opened.path.parent), backend="python")
 
 
-def clip(opened, *names, inside=()):
+def clip(opened, *names):
     places = {name: (100 * i, 0) for i, name in enumerate(names)}
-    return clipping(opened.keys, inside, places, opened.session.folder, opened.session.path.parent)
+    return clipping([opened.keys], places, opened.session.folder, opened.session.path.parent)
 
 
 @pytest.mark.parametrize("name", ["sensor", "nested", "coupled", "feedforward"])
@@ -112,6 +112,16 @@ def test_blocks_take_their_parameters_and_data_to_another_folder(cbc):
     other.edit("paste", clip(cbc, *cbc.blocks))
     assert other.keys["data"]["offline"]["file"] == "../offline_8.csv"
     assert np.array_equal(run(other)["y"], run(cbc)["y"][:1001])
+
+
+def test_a_pasted_block_keeps_its_own_record(cbc):
+    text = clip(cbc, "yhat")
+    cbc.edit("set_data_key", "offline", "outputs", "u")
+    cbc.edit("paste", text)
+    assert [cbc.keys["data"][cbc.blocks[name]["data"]]["outputs"] for name in ("yhat", "yhat2")] == [
+        "u",
+        ["y"],
+    ]
 
 
 @pytest.mark.parametrize("text", ["", "hello", "[1]", '{"blocks": {"a": 1}}'])
