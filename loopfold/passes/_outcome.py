@@ -51,7 +51,10 @@ class Size(NamedTuple):
             for experiment in each.block.data.experiments
         }
         return cls(
-            sum(not (isinstance(each.block, Input | Continuous) and each.ports) for each in placed),
+            sum(
+                not isinstance(each.block, Input | Continuous if each.ports else Continuous)
+                for each in placed
+            ),
             sum(map(len, schedule(diagram._flat).states.values())),
             sum(records.values()),
         )

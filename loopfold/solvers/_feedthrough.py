@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Iterator, Mapping
+from itertools import groupby
 
 import networkx as nx
 
@@ -64,7 +65,7 @@ class Cycles:
         start = min(elements, key=elements.__getitem__)
         paths = nx.single_source_shortest_path(graph, start)
         longest = paths[max(graph.pred[start], key=lambda node: len(paths[node]))]
-        cycle = [elements[node].block for node in longest if node in elements]
+        cycle = [block for block, _ in groupby(elements[node].block for node in longest if node in elements)]
         others = sorted({element.block for element in elements.values()} - set(cycle))
         if len(cycle) > _NAMED_BLOCKS:
             cycle[_NAMED_BLOCKS - 2 : -1] = ["…"]

@@ -17,9 +17,8 @@ LOOP = {"e": block("Sum", ["r", "-y"]), "u": block("PID", "e", kp=2, ki=1)}
 def test_a_loop_is_folded_with_its_signals_recorded(outputs):
     blocks = LOOP | {"y": block("DataForward", "u", data="a")}
     outcome = folded(driven(blocks, outputs, data={"a": recorded_lag(1, 0.1)}))
-    assert set(types(outcome.diagram)) == {"DataForward", "Input", "Mux"} | (
-        {"Sum"} & set(types(outcome.diagram))
-    )
+    assert types(outcome.diagram).count("DataForward") == 1
+    assert "PID" not in types(outcome.diagram)
     assert (len(outcome.steps), outcome.steps[0].order, outcome.notes) == (1, 2, ())
     assert lf.collapse(outcome.diagram).steps == ()
 

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import loopfold as lf
 from loopfold.program._scalar import Scalar
+from loopfold.solvers import _schedule
 from tests.building import block, diagram, refusal, run, white
 
 
@@ -44,7 +45,7 @@ def test_a_dense_loop_with_too_many_unknowns():
         "r": block("Step", value=[1] * 2001),
         "x": block("Function", ["x", "r"], expr="r + sum(x)/9999"),
     }
-    assert "x → x has 2,001 unknowns" in refusal(blocks)
+    assert "loop x → x has 2,001 unknowns" in refusal(blocks)
 
 
 def test_a_wide_loop_is_torn_where_it_is_narrow():
@@ -67,3 +68,10 @@ def test_a_dense_loop_is_solved():
         "k": block("Gain", "x", gain=gain),
     }
     assert_allclose(run(blocks, 0)["x"][0], np.linalg.solve(np.eye(60) - gain, r))
+
+
+def test_a_dry_run_takes_every_block_and_changes_nothing(cases, diagrams, monkeypatch):
+    files = [cases / "every_block.json", diagrams / "predictive_beside_ibc.json", diagrams / "dc_motor.json"]
+    plain = [lf.simulate(lf.load(file), 0.2, backend="python") for file in files]
+    monkeypatch.setattr(_schedule, "_WORTH_REHEARSING", -1)
+    assert [lf.simulate(lf.load(file), 0.2, backend="python") for file in files] == plain
