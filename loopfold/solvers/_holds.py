@@ -5,8 +5,10 @@ Each block sees its input held over a sample, which is about half a sample of de
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import cache, partial
+from itertools import islice, starmap
 from typing import TYPE_CHECKING
 
 import networkx as nx
@@ -21,8 +23,10 @@ from loopfold.blocks._nonlinear import DeadZone, Lookup, Saturation
 from loopfold.blocks._sources import Input
 from loopfold.graph._flat import Continuous, Flat, Placed
 from loopfold.program._derivatives import jacobian
+from loopfold.program._program import Program, Store
 from loopfold.program._python import evaluate
 from loopfold.program._scalar import in_order, is_wire
+from loopfold.solvers._roles import signal_flow
 
 if TYPE_CHECKING:
     from loopfold.solvers._schedule import Schedule
@@ -32,20 +36,37 @@ _STATIC = Gain | Mux | Sum | Product | Input | Saturation | DeadZone | Lookup | 
 _MATTERS = 0.02
 """Half a sample as a share of the parts' time constants, or the change that it makes in a loop's response."""
 
-_MOST_LINKS, _MOST_STATES = 100, 300
+_MOST_BLOCKS, _MOST_STATES, _MOST_PROBES = 1_000, 300, 8
+"""Every run looks for holds, so the search is bounded."""
+
 _FREQUENCIES = np.geomspace(1e-3, np.pi, 60)
 
 
 def hold_warnings(planned: Schedule) -> list[str]:
     """One for each group of parts between which a hold matters."""
-    flat = planned.flat
-    links = _links(flat)
-    groups = sorted(nx.weakly_connected_components(links), key=min)
-    return [
-        _warning(flat, links.subgraph(group))
-        for group in groups[:_MOST_LINKS]
-        if any(_matters(planned, *link) for link in sorted(links.subgraph(group).edges)[:_MOST_LINKS])
-    ]
+    flat, links = planned.flat, _links(planned.flat)
+    if not links:
+        return []
+    stores: dict[str, list[Store]] = {path: [] for path in links}
+    for store in planned.program.stores:
+        stores.get(store.block, []).append(store)
+    lag = cache(lambda path: _slowest_lag(stores[path], planned.program) * flat.blocks[path].period)
+    peak = cache(partial(_peak, flat))
+    is_small = len(planned.program.start) <= _MOST_STATES
+    looped = _looped(flat) if is_small else set()
+
+    def matters(source: str, reader: str) -> bool:
+        half = flat.blocks[reader].period / 2
+        if not lag(source):  # what has no state passes a held signal on as it is
+            return False
+        if half > _MATTERS * (lag(source) + lag(reader)):
+            return True
+        # A loop through the hold passes both blocks, so it shows in the response of each.
+        is_probed = {source, reader} <= looped and peak.cache_info().currsize < _MOST_PROBES
+        return is_probed and all(half * peak(path) > _MATTERS for path in (source, reader))
+
+    groups = (links.subgraph(group) for group in sorted(nx.weakly_connected_components(links), key=min))
+    return [_warning(flat, group) for group in groups if any(starmap(matters, sorted(group.edges)))]
 
 
 def _warning(flat: Flat, links: nx.DiGraph[str]) -> str:
@@ -60,40 +81,54 @@ def _warning(flat: Flat, links: nx.DiGraph[str]) -> str:
 
 def _links(flat: Flat) -> nx.DiGraph[str]:
     """An edge from each part of a plant to each other that it drives, other than as a controller would."""
-    dynamic = {path for path, placed in flat.blocks.items() if _is_continuous(placed)}
-    links: nx.DiGraph[str] = nx.DiGraph()
-    if len(dynamic) < 2 or all(isinstance(flat.blocks[path].block, Integrator) for path in dynamic):
-        return links
-    for reader in sorted(dynamic):
-        for source, turned in _feeding(flat, reader):
-            if source in dynamic and source != reader:
-                links.add_edge(source, reader, turned=turned)
-    loops = {path: i for i, group in enumerate(nx.strongly_connected_components(links)) for path in group}
-    turning = [(a, b) for a, b in links.edges if links[a][b]["turned"]]
-    closing = [(a, b) for a, b in turning if loops[a] == loops[b]]
+    continuous = list(
+        islice((path for path, placed in flat.blocks.items() if _is_continuous(placed)), _MOST_BLOCKS)
+    )
+    if len(continuous) < 2 or all(isinstance(flat.blocks[path].block, Integrator) for path in continuous):
+        return nx.DiGraph()
+    feeds = {path: sorted(_feeding(flat, path)) for path in continuous}
+    turns = {(source, path): turned for path in feeds for source, turned in feeds[path] if source in feeds}
+    loops = {
+        path: i
+        for i, loop in enumerate(nx.strongly_connected_components(nx.DiGraph(list(turns))))
+        for path in loop
+    }
+    parts = _parts(flat, feeds)
+    return nx.DiGraph([
+        (source, reader)
+        for (source, reader), turned in turns.items()
+        if source != reader and source in parts and reader in parts
+        and not (turned and loops[source] == loops[reader])
+        and "sampling" not in flat.blocks[reader].block.model_fields_set
+    ])  # fmt: skip
 
-    if parts := flat.declared_plants:
-        # A bare model may be a controller or a filter. It is not if a Plant alone drives it, and it
-        # integrates, gives the measurement y, or drives a Plant in turn.
-        direct: nx.DiGraph[str] = nx.DiGraph(sorted({*links.edges} - {*turning}))
-        for path in [each for part in parts & direct.nodes for each in nx.dfs_preorder_nodes(direct, part)]:
-            is_physical = path == "y" or isinstance(flat.blocks[path].block, Integrator)
-            is_driven = all(source in parts for source, _ in _feeding(flat, path))
-            if is_driven and (is_physical or nx.descendants(direct, path) & parts):
-                parts.add(path)
-    else:
-        # With no Plant to go by, what reads a difference is taken for the controller, unless one drives it.
-        feeds = {path: list(_feeding(flat, path)) for path in links}
-        parts = {
+
+def _parts(flat: Flat, feeds: Mapping[str, list[tuple[str, bool]]]) -> set[str]:
+    """Which continuous blocks are physical. A bare model may as well be a controller or a filter."""
+    parts = flat.declared_plants
+    if not parts:  # what reads a difference is then taken for the controller, unless one drives it
+        return {
             path
             for path, each in feeds.items()
             if not any(turned for _, turned in each)
-            or any(not turned and source not in dynamic for source, turned in each)
+            or any(not turned and source not in feeds for source, turned in each)
         }
-    links.remove_edges_from(closing)
-    stated = [(a, b) for a, b in links.edges if "sampling" in flat.blocks[b].block.model_fields_set]
-    links.remove_edges_from(stated)
-    return nx.DiGraph([(a, b) for a, b in links.edges if a in parts and b in parts])
+    direct: nx.DiGraph[str] = nx.DiGraph()
+    direct.add_nodes_from(feeds)
+    direct.add_edges_from((source, path) for path in feeds for source, turned in feeds[path] if not turned)
+    declared = sorted(parts & feeds.keys())
+    driving = {path for layer in nx.bfs_layers(direct.reverse(), declared) for path in layer}
+    for path in (path for layer in nx.bfs_layers(direct, declared) for path in layer):
+        is_physical = path in driving or path == "y" or isinstance(flat.blocks[path].block, Integrator)
+        if is_physical and all(source in parts for source, _ in feeds[path]):
+            parts.add(path)
+    return parts
+
+
+def _looped(flat: Flat) -> set[str]:
+    return {
+        path for loop in nx.strongly_connected_components(signal_flow(flat)) if len(loop) > 1 for path in loop
+    }
 
 
 def _is_continuous(placed: Placed) -> bool:
@@ -126,57 +161,29 @@ def _feeding(flat: Flat, reader: str) -> Iterator[tuple[str, bool]]:
             yield step
 
 
-def _matters(planned: Schedule, source: str, reader: str) -> bool:
-    flat = planned.flat
-    lags = [_slowest_lag(planned, path) for path in (source, reader)]
-    if not lags[0]:  # what has no state passes a held signal on as it is
-        return False
-    return (
-        0.5 * flat.blocks[reader].period > _MATTERS * sum(lags)
-        or _effect_in_loop(planned, source, reader) > _MATTERS
-    )
-
-
-def _slowest_lag(planned: Schedule, path: str) -> float:
-    """The block's longest time constant at the start, in seconds; 0 if it has none, or only dead time."""
-    program, placed = planned.program, planned.flat.blocks[path]
-    stores = [store for store in program.stores if store.block == path]
-    heads = {store.position.data for store in stores if store.position}
-    values = {
-        store.slots.start: store.value
-        for store in stores
-        if not store.position and store.slots.start not in heads
-    }
+def _slowest_lag(stores: Sequence[Store], program: Program) -> float:
+    """A block's longest time constant at the start, in its samples; 0 if it has none, or only dead time."""
+    rings = {slot for store in stores if store.position for slot in (store.position.data, store.slots.start)}
+    values = {store.slots.start: store.value for store in stores if store.slots.start not in rings}
     states = [
         each for each in in_order(values.values(), is_wire) if each.op == "state" and each.data in values
     ]
     if not 0 < len(states) <= _MOST_STATES:
         return np.inf if states else 0.0
-    gradients = jacobian([values[state.data] for state in states], states)
-    places = tuple(zip(*((i, j) for i, gradient in enumerate(gradients) for j in gradient), strict=True))
-    if not places:
-        return 0.0
-    A, slopes = np.zeros((len(states),) * 2), [slope for gradient in gradients for slope in gradient.values()]
-    A[places] = np.nan_to_num(
-        evaluate(slopes, program.start, 0, np.zeros(program.input_count)), posinf=0, neginf=0
-    )
+    A = np.zeros((len(states),) * 2)
+    for row, gradient in zip(A, jacobian([values[state.data] for state in states], states), strict=True):
+        slopes = list(gradient.values())
+        known = [slope.known for slope in slopes]
+        row[list(gradient)] = (
+            evaluate(slopes, program.start, 0, np.zeros(program.input_count)) if None in known else known
+        )
     with np.errstate(divide="ignore"):
-        return float(placed.period / np.abs(np.log(np.linalg.eigvals(A).astype(complex))).min())
-
-
-def _effect_in_loop(planned: Schedule, source: str, reader: str) -> float:
-    """The peak of |T|·ω·dt/2, where T is the closed loop's response to what is added in it.
-
-    A loop through the hold passes both blocks, so the lesser of their peaks counts.
-    """
-    if len(planned.program.start) > _MOST_STATES:
-        return 0.0
-    return (
-        min(_peak(planned.flat, path) for path in (source, reader)) * planned.flat.blocks[reader].period / 2
-    )
+        poles = np.linalg.eigvals(np.nan_to_num(A, posinf=0, neginf=0)).astype(complex)
+        return float(1 / np.abs(np.log(poles)).min())
 
 
 def _peak(flat: Flat, path: str) -> float:
+    """The peak of |T|·ω, where T is the closed loop's response at `path` to what is added there."""
     from loopfold.solvers._linearize import differentiate
 
     with suppress(LoopfoldError, np.linalg.LinAlgError):
