@@ -134,9 +134,12 @@ def test_a_tapped_delay_line_is_one_step():
     assert names(folded(driven(blocks))) == ["general"]
 
 
-def test_a_loop_around_a_long_dead_time_is_recorded_once():
-    plant = block("TransferFunction", "u", num=[1], den=[5, 1], domain="s", delay=20)
-    outcome = folded(driven(LOOP | {"u": block("PID", "e", kp=0.3, ki=0.01), "y": plant}), samples=700)
+@pytest.mark.parametrize(("tau", "outputs"), [(5, ["y"]), (0.5, ["u", "y"])])
+def test_a_loop_around_a_long_dead_time_is_recorded_once(tau, outputs):
+    plant = block("TransferFunction", "u", num=[1], den=[tau, 1], domain="s", delay=20)
+    outcome = folded(
+        driven(LOOP | {"u": block("Integrator", "e", gain=0.01), "y": plant}, outputs), samples=700
+    )
     assert [step.order for step in outcome.steps] == [202]
 
 

@@ -61,6 +61,8 @@ def _first_fit(record: Record, order: int | None, reach: int, delay: int) -> tup
         glance = glance or survey(candidate, reach)
         if glance is None and _is_long(candidate, reach):
             continue
+        if shifts and glance and _lies_in_a_loop(record, glance):
+            continue
         found, deep = search(candidate, glance.lag if glance else reach, order)
         if found.error <= _acceptable(found) and (found.shape.spare > 0 or not shifts):
             if order is None:
@@ -87,6 +89,19 @@ def _candidates(record: Record, reach: int, delay: int) -> Iterator[tuple[Record
     yield record, glance
 
 
+def _lies_in_a_loop(record: Record, shifted: Survey) -> bool:
+    """Whether a dead time is better left in, given the survey without it.
+
+    With several signals of one loop, taking it out of one leaves the memory as long, or the others inexact.
+    """
+    if record.inputs > 1 or record.outputs == 1:
+        return False
+    if shifted.lag > 3 * SHALLOW:
+        return True
+    is_rough = shifted.error > CLEAR**3 * record.floor
+    return is_rough and (whole := survey(record)) is not None and whole.error < CLEAR * record.floor
+
+
 def _is_long(record: Record, reach: int) -> bool:
     """Whether a survey of the record can be trusted to find it noisy."""
     return record.deepest(record.inputs + record.outputs, -record.outputs) > max(SHALLOW, reach + 1)
@@ -104,7 +119,10 @@ def _with_more_dead_time(found: Fit) -> tuple[Fit, bool] | None:
     shifted = record.delayed(
         record.input_delays, tuple(map(sum, zip(record.output_delays, more, strict=True)))
     )
-    other, deep = search(shifted, glance.lag if (glance := survey(shifted)) else 0)
+    glance = survey(shifted)
+    if record.outputs > 1 and (glance is None or glance.error > CLEAR**3 * max(found.error, record.floor)):
+        return None  # the outputs are signals of one loop, and no longer explain each other
+    other, deep = search(shifted, glance.lag if glance else 0)
     return (
         (other, deep)
         if other.order < 0.7 * found.order and other.error <= Simplifier.of(found).allowed
