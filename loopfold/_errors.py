@@ -2,8 +2,7 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 
 
 class LoopfoldError(Exception):
@@ -22,15 +21,20 @@ def warn(message: str) -> None:
     warnings.warn(message, LoopfoldWarning, stacklevel=3)
 
 
-@contextmanager
-def located(where: object) -> Iterator[None]:
+class located:
     """Put `where` in front of any Loopfold error raised inside, unless it is empty."""
-    try:
-        yield
-    except LoopfoldError as error:
-        if where:
-            error.args = (f"{where}: {error}",)
-        raise
+
+    __slots__ = ("_where",)
+
+    def __init__(self, where: object) -> None:
+        self._where = where
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, LoopfoldError) and self._where:
+            error.args = (f"{self._where}: {error}",)
 
 
 def suggestion(wrong: str, names: Iterable[str], *, cutoff: float = 0.5, most: int = 12) -> str:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
-from loopfold._arrays import frozen
+from loopfold._errors import LoopfoldError
 from loopfold.blocks._block import Block, Numbers, Signals, as_list, widest
 from loopfold.blocks._clock import Clock
 from loopfold.program._signal import Signal, as_signal, product, where
@@ -81,8 +81,11 @@ class Gain(Block):
 
     def step(self, state: None, u: Signal, clock: Clock, /) -> tuple[Signal, None]:
         gain: Any = self.gain
-        is_matrix = isinstance(gain, list) and isinstance(gain[0], list)
-        return (product(frozen(gain, '"gain"'), u) if is_matrix else as_signal(gain) * u), None
+        if not (isinstance(gain, list) and isinstance(gain[0], list)):
+            return as_signal(gain) * u, None
+        if len(set(map(len, gain))) > 1:
+            raise LoopfoldError('"gain" must hold real numbers, in rows of equal length.')
+        return product(gain, u), None
 
 
 class Mux(Block):

@@ -12,6 +12,7 @@ from loopfold._errors import LoopfoldError, counted, located
 from loopfold.blocks._block import BaseBlock, Equations, Numbers
 from loopfold.blocks._conversion import model_keys
 from loopfold.blocks._linear import LinearBlock, sampled
+from loopfold.blocks._low_order import Rows, from_matrices, from_polynomials, low_order
 from loopfold.blocks._notation import as_complex, as_pairs, origin, polynomial_form, require_order, root_form
 from loopfold.lti._realization import from_paths, with_dead_times
 from loopfold.lti._sampling import Delayed
@@ -57,6 +58,10 @@ class Sampled(Model, abstract=True):
     def _copies(self, input_width: int) -> int:
         return 1
 
+    def _small(self, input_width: int) -> tuple[Rows, list[float]] | None:
+        """Its matrices and its start, if `low_order` can take them."""
+        return None
+
     def _equations(self, period: float, input_width: int) -> Equations:
         if self.dt is not None and abs(self.dt - period) > 1e-9 * period:
             raise LoopfoldError(
@@ -68,6 +73,11 @@ class Sampled(Model, abstract=True):
         if self.prewarp and self.sampling != "tustin":
             raise LoopfoldError('"prewarp" belongs to Tustin\'s method. Add "sampling": "tustin".')
         method = self.sampling if self.domain == "s" else None
+        small = self._small(input_width) if self.sampling == "zoh" else None
+        if small and not isinstance(self.delay, list):
+            copies = self._copies(input_width)
+            if quick := low_order(*small, period, self.delay, copies, continuous=self.domain == "s"):
+                return quick
         with np.errstate(all="ignore"):
             return sampled(self._parts(), period, method, self.prewarp, self._copies(input_width))
 
@@ -144,6 +154,14 @@ class TransferFunction(Sampled):
     def _copies(self, input_width: int) -> int:
         return 1 if self._is_matrix else input_width
 
+    def _small(self, input_width: int) -> tuple[Rows, list[float]] | None:
+        num: Any = self.num
+        den: Any = self.den
+        if self._has_roots or self._is_matrix or isinstance(den[0], list):
+            return None
+        rows = from_polynomials(num, den, self.domain)
+        return (rows, [0.0] * (len(rows) - 1)) if rows else None
+
     def _parts(self) -> list[Delayed]:
         num: Any = self.num
         den: Any = self.den
@@ -189,7 +207,14 @@ class StateSpace(Sampled):
     x0: Numbers = 0.0
 
     def output_width(self, input_width: int) -> int:
-        return self._matrices().outputs
+        return 1 if self._small(1) else self._matrices().outputs
+
+    def _small(self, input_width: int) -> tuple[Rows, list[float]] | None:
+        rows = from_matrices(self.A, self.B, self.C, self.D)
+        if not rows or input_width != 1:
+            return None
+        x0 = self.x0 if isinstance(self.x0, list) else [self.x0] * (len(rows) - 1)
+        return (rows, x0) if len(x0) == len(rows) - 1 else None
 
     def _parts(self) -> list[Delayed]:
         given = self._matrices()

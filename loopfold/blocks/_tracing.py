@@ -7,6 +7,7 @@ from loopfold import _limits
 from loopfold._errors import LoopfoldError
 from loopfold.blocks._block import BaseBlock, Equations
 from loopfold.blocks._clock import Clock
+from loopfold.blocks._likeness import likeness
 from loopfold.blocks._state import Keeper
 from loopfold.blocks._untraced import call_at_run_time, leaves
 from loopfold.program._budget import budget, spend, spent
@@ -69,19 +70,18 @@ def _fingerprint(result: tuple[Any, Any]) -> list[tuple[str, str]]:
 
 
 class Rehearsal:
-    """Traces blocks in a dry run. The copies of a costly one, in a subsystem used often, are traced once."""
+    """Traces blocks in a dry run. Like blocks have one width, so of many only the first few are traced."""
 
     def __init__(self) -> None:
-        self._costly: dict[Hashable, tuple[BaseBlock, int, int]] = {}
+        self._known: dict[Hashable, tuple[int, int, int]] = {}
 
     def output_width(self, block: BaseBlock, widths: Mapping[str, int], period: float) -> int:
-        key = block.type, repr(block._wiring()), *widths.values(), period
-        known, width, cost = self._costly.get(key, (None, 0, 0))
-        if block._is_built_in() and block == known:
+        key, _ = likeness(block, widths, period)
+        width, cost, total = self._known.get(key, (0, 0, 0))
+        if total > _COSTLY:
             spend(cost)
             return width
         before, inputs = spent(), {port: unknown(width) for port, width in widths.items()}
         width = len(trace(block, inputs, Clock("", period), Keeper(Memory(), "", constant(1))).output)
-        if (cost := spent() - before) > _COSTLY:
-            self._costly[key] = block, width, cost
+        self._known[key] = width, (cost := spent() - before), total + cost
         return width

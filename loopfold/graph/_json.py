@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from loopfold import _limits
+from loopfold._collector import collector_paused
 from loopfold._errors import LoopfoldError, located
 from loopfold._files import read_bytes
 
@@ -17,6 +18,7 @@ def read_json(path: Path) -> Any:
         return parse_json(raw)
 
 
+@collector_paused()
 def parse_json(raw: bytes) -> Any:
     try:
         return json.loads(raw.decode(json.detect_encoding(raw)), object_pairs_hook=_without_duplicates)

@@ -1,15 +1,26 @@
 """A constant matrix times traced scalars: written out when small or sparse, as loops when large."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from loopfold._arrays import Array
 from loopfold.program._budget import spend
 from loopfold.program._scalar import Scalar, total
+from loopfold.program._varying import Varying
 
 _WRITTEN_OUT_ENTRIES = 400
 _WRITTEN_OUT_ROW = 8
+
+
+def as_matrix(values: Any) -> Array:
+    """In two dimensions. Varying numbers stay so, if the matrix is small enough to be written out."""
+    matrix = np.atleast_2d(values)
+    keeps = (
+        matrix.dtype == object and matrix.size <= _WRITTEN_OUT_ENTRIES and Varying in map(type, matrix.flat)
+    )
+    return matrix if keeps else matrix.astype(float, copy=False)
 
 
 def multiply(matrix: Array, vector: Sequence[Scalar]) -> list[Scalar]:

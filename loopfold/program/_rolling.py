@@ -13,6 +13,7 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from loopfold._arrays import Array
+from loopfold._collector import collector_paused
 from loopfold.program._plan import (
     ALIGNMENT,
     Cells,
@@ -43,6 +44,7 @@ _LONGEST_PRINTED = 3_000
 _IN_TABLES = ELEMENTWISE | {"lookup", "recall", "random"}
 
 
+@collector_paused()
 def rolled(program: Program, *, brief: bool) -> Plan:
     """A `brief` run is one whose time is mostly that of compiling it."""
     forest = Forest(program)
@@ -151,10 +153,9 @@ class _Layout:
     def _checks(self, scalars: Sequence[Scalar]) -> Iterator[Stage]:
         """Of the values that no stage computes singly."""
         doubtful = [each for each in scalars if each.op != "constant" or not math.isfinite(each.data)]
-        by_cell = sorted(zip(self._cells(doubtful).tolist(), doubtful, strict=True), key=lambda each: each[0])
-        for _, run in groupby(enumerate(by_cell), lambda each: each[1][0] - each[0]):
-            cells = [cell for _, (cell, _) in run]
-            yield Check(range(cells[0], cells[-1] + 1))
+        cells = np.sort(self._cells(doubtful))
+        for row in np.split(cells, 1 + np.flatnonzero(np.diff(cells) > 1)) if doubtful else ():
+            yield Check(range(row[0], row[-1] + 1))
 
     def _tabled(self, stages: Sequence[Stage]) -> Iterator[Stage]:
         def fits(stage: Stage) -> bool:

@@ -13,7 +13,7 @@ from loopfold import _limits
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError
 from loopfold.program._budget import is_dry_run, spend
-from loopfold.program._matrix import multiply
+from loopfold.program._matrix import as_matrix, multiply
 from loopfold.program._operations import LIBM
 from loopfold.program._scalar import Scalar, apply, constant, total
 
@@ -161,7 +161,7 @@ def elementwise(op: str, *operands: Operand) -> Signal:
 def product(matrix: Operand, vector: Operand) -> Signal:
     """`matrix @ vector`, or the inner product of two vectors."""
     elements = scalars(vector)
-    rows = matrix if isinstance(matrix, Signal) else np.atleast_2d(np.asarray(matrix, float))
+    rows = matrix if isinstance(matrix, Signal) else as_matrix(matrix)
     columns = len(rows) if isinstance(rows, Signal) else rows.shape[1]
     if columns != len(elements):
         raise LoopfoldError(

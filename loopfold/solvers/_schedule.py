@@ -27,6 +27,7 @@ from loopfold.program._signal import Signal, scalars
 from loopfold.solvers._feedthrough import components
 from loopfold.solvers._holds import hold_warnings
 from loopfold.solvers._loops import Loop, solve_loop
+from loopfold.solvers._templates import Copy, copies
 from loopfold.solvers.continuous._sample import sample
 
 _WORTH_REHEARSING = 200_000
@@ -87,12 +88,14 @@ def schedule(
     """`seed` redraws every random block. Without `rings`, each sample in a delay is a state of its own."""
     with located(flat.label), budget("a diagram", _limits.OPERATIONS) as account:
         scheduler, blocks, rehearsed = _Scheduler(flat, probes), list(flat.blocks.values()), False
+        known = copies(flat, rings, _every)
+        before = account.spent
         for position, placed in enumerate(blocks):
-            if account.spent > _WORTH_REHEARSING and not rehearsed:
-                _rehearse(flat, blocks[position:])
+            if account.spent - before > _WORTH_REHEARSING and not rehearsed:
+                _rehearse(flat, (each for each in blocks[position:] if each.path not in known))
                 rehearsed = True
             with located(placed):
-                scheduler.trace(placed, seed, rings)
+                scheduler.trace(placed, seed, rings, known.get(placed.path))
         return scheduler.finish()
 
 
@@ -122,24 +125,28 @@ class _Scheduler:
         self._states: dict[str, range] = {}
         self._untraced: dict[str, str] = {}
 
-    def trace(self, placed: Placed, seed: int | None, rings: bool) -> None:
+    def trace(self, placed: Placed, seed: int | None, rings: bool, copy: Copy | None) -> None:
         path, memory, wires = placed.path, self._memory, self._wires[placed.path]
         first_slot = memory.size
-        (output, obstacle), keeper = trace_placed(
-            placed, self._wires, memory, seed, rings, self._fed.get(path)
-        )
+        if copy:
+            ports = [wire for taps in placed.ports.values() for wire in _tapped(self._wires, taps)]
+            output: Sequence[Scalar] = copy.template.copied(path, ports, iter(copy.constants), memory)
+        else:
+            traced = trace_placed(placed, self._wires, memory, seed, rings, self._fed.get(path))
+            output = scalars(traced.output)
+            if traced.obstacle is not None:
+                self._untraced[path] = traced.obstacle
         if len(output) != len(wires):
             raise LoopfoldError(
                 f"its output has width {len(output)}, but {len(wires)} was inferred. Check its inputs."
             )
-        self._computed.update(zip(wires, scalars(output), strict=True))
+        self._computed.update(zip(wires, output, strict=True))
         if placed.holds:
+            keeper = _keeper(placed, self._wires, memory, rings)
             previous = memory.states(np.zeros(len(wires)))
             memory.store(path, previous, wires)
             self._held.update((wire, (keeper, state)) for wire, state in zip(wires, previous, strict=True))
         self._states[path] = range(first_slot, memory.size)
-        if obstacle is not None:
-            self._untraced[path] = obstacle
 
     def finish(self) -> Schedule:
         drivers = dict(self._computed)
@@ -204,8 +211,17 @@ def trace_placed(
     seed: int | None = None,
     rings: bool = True,
     fed: Signal | None = None,
-) -> tuple[Traced, Keeper]:
+) -> Traced:
     """A block's output, with its states put into `memory`. `fed` is the signal of an outer Input."""
+    keeper = _keeper(placed, wires, memory, rings)
+    if isinstance(placed.block, Continuous):
+        return Traced(sample(placed.block, wires, keeper, seed))
+    inputs = {port: Signal(_tapped(wires, taps)) for port, taps in placed.ports.items()}
+    clock = Clock(placed.path, placed.period, placed.every, seed)
+    return trace(placed.block, inputs if fed is None else {"in": fed}, clock, keeper)
+
+
+def _keeper(placed: Placed, wires: Mapping[str, Sequence[Scalar]], memory: Memory, rings: bool) -> Keeper:
     due, cleared = _every(placed.every), None
     for gate in placed.gates:
         (signal,) = _tapped(wires, gate.signal)
@@ -213,12 +229,7 @@ def trace_placed(
         if gate.resets:
             closed = _every(gate.every) & (signal <= 0)
             cleared = cleared | closed if cleared else closed
-    keeper = Keeper(memory, placed.path, due, rings, cleared)
-    if isinstance(placed.block, Continuous):
-        return Traced(sample(placed.block, wires, keeper, seed)), keeper
-    inputs = {port: Signal(_tapped(wires, taps)) for port, taps in placed.ports.items()}
-    clock = Clock(placed.path, placed.period, placed.every, seed)
-    return trace(placed.block, inputs if fed is None else {"in": fed}, clock, keeper), keeper
+    return Keeper(memory, placed.path, due, rings, cleared)
 
 
 def _every(steps: int) -> Scalar:

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from loopfold._arrays import Array
-from loopfold._errors import LoopfoldError, RunError, located
+from loopfold._errors import LoopfoldError, RunError
 from loopfold.graph._flat import Flat
 from loopfold.solvers._linearize import differentiate
 
@@ -56,14 +56,18 @@ def growth(largest_moves: Array, last_value: Array) -> Array:
         return np.where(grows & lasts, fourth / second, 0.0)
 
 
-def require_stable(flat: Flat, steps: int, factor: float) -> None:
-    """Raise a RunError if a pole explains why a run of `flat` has grown by this factor."""
+def pole_rate(flat: Flat, steps: int) -> float | None:
+    """The growth per second of the fastest pole at the end of a run, if it can be linearised there."""
     try:
         model = differentiate(flat, [], [], time=(steps - 1) * flat.dt)
-        radius = float(np.abs(model.system.poles()).max(initial=1))
-        rate = math.log(radius) / model.dt
+        return math.log(np.abs(model.system.poles()).max(initial=1)) / model.dt
     except LoopfoldError:
-        rate = math.log(factor) / (steps / 2 * flat.dt) if _BEYOND_DOUBT < factor < math.inf else 0
-    if rate * steps * flat.dt > math.log(_GROWING):
-        with located(flat.label):
-            raise RunError(f"the run is unstable, and doubles every {math.log(2) / rate:.3g} s at its end.")
+        return None
+
+
+def require_stable(factor: float, rate: float | None, seconds: float) -> None:
+    """Raise a RunError if its `pole_rate` explains why a run has grown by this factor."""
+    if rate is None:
+        rate = math.log(factor) / (seconds / 2) if _BEYOND_DOUBT < factor < math.inf else 0
+    if rate * seconds > math.log(_GROWING):
+        raise RunError(f"the run is unstable, and doubles every {math.log(2) / rate:.3g} s at its end.")

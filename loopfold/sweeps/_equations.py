@@ -13,6 +13,8 @@ from loopfold.solvers._schedule import Schedule
 class Equations(NamedTuple):
     structure: Hashable
     constants: list[Scalar]
+    is_opaque: bool
+    """Whether it holds an object, such as a routine, that may have further numbers."""
 
 
 def split(outputs: Sequence[Scalar], stores: Sequence[Store], first_slot: int = 0) -> Equations:
@@ -27,15 +29,17 @@ def split(outputs: Sequence[Scalar], stores: Sequence[Store], first_slot: int = 
         op, data = scalar.op, scalar.data
         if op in ("wire", "constant", "state"):
             return op, data if op == "wire" else data - first_slot if op == "state" else None
-        data = data.tobytes() if isinstance(data, np.ndarray) else own(data) if op == "recall" else data
-        return op, data, *[numbers[arg] for arg in scalar.args]
+        if isinstance(data, np.ndarray):
+            data = data.astype(float).tobytes()  # which takes any varying number in it as a plain one
+        return op, own(data) if op == "recall" else data, *[numbers[arg] for arg in scalar.args]
 
     structure = (
         *map(described, order),
         *[numbers[output] for output in outputs],
         *[(own(store.slots), numbers[store.value], numbers.get(store.position)) for store in stores],
     )
-    return Equations(structure, [scalar for scalar in order if scalar.op == "constant"])
+    is_opaque = any(scalar.op in ("call", "invoke", "repeat") for scalar in order)
+    return Equations(structure, [scalar for scalar in order if scalar.op == "constant"], is_opaque)
 
 
 def scheduled(planned: Schedule, paths: Sequence[str]) -> dict[str, Equations]:

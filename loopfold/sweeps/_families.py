@@ -113,7 +113,7 @@ class _Sorter:
             return
 
         start, slots, values = planned.program.start.tolist(), list[int](), [np.empty((len(runs), 0))]
-        for path, (structure, constants) in scheduled(planned, list(blocks)).items():
+        for path, (structure, constants, _) in scheduled(planned, list(blocks)).items():
             states, numbers = blocks[path].numbers(runs)
             own = [*(planned.states[path].start + states), *range(len(start), len(start) + len(constants))]
             start += [each.data for each in constants]

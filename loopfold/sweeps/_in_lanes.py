@@ -13,7 +13,7 @@ from loopfold.solvers._feed import Feed
 from loopfold.solvers._machine import tallied
 from loopfold.sweeps._families import Family
 from loopfold.sweeps._scoring import Scoring
-from loopfold.sweeps._summation import by_halves
+from loopfold.sweeps._summation import additions, by_halves
 
 _LONGEST_PIECE = 4096
 """In samples. Native code cannot be interrupted, and each 16 samples take a partial sum."""
@@ -63,11 +63,13 @@ class _Runner:
         self._family, self._feed = family, feed
         self.scoring = Scoring(family.schedule, family.samples, _LONGEST_PIECE)
         self.kernel = LaneKernel(self.scoring.program, [*family.slots.tolist(), *self.scoring.target_slots])
+        self._gatherer = LaneKernel(self.scoring.gathering(), ())
         lanes, self._start = self.kernel.lanes, np.append(self.scoring.program.start, 0)[:, np.newaxis]
         groups = math.ceil(min(_VALUES_AT_ONCE / len(self._start), len(family.runs)) / lanes)
         self.size = groups * lanes
         """The most runs that it takes at once."""
         self._memory = aligned((groups, len(self._start), lanes))
+        self._memory[:] = self._start
 
     def scored(self, values: Array) -> Scored:
         scoring, runs, lanes = self.scoring, len(values), self.kernel.lanes
@@ -89,18 +91,19 @@ class _Runner:
         return Scored(scores[:runs], sound.ravel()[:runs], set(warnings))
 
     def _run(self, groups: int, starts: Mapping[int, Array]) -> tuple[Array, Array]:
-        memory = self._memory[:groups]
-        memory[:] = self._start
+        memory, sums = self._memory[:groups], self.scoring.sums
+        totals, cleared = [each.start for each in sums], slice(sums[0].start)  # the sums are left at zero
+        memory[:, cleared], memory[:, -1] = self._start[cleared], 0
         states = memory.swapaxes(0, 1)
         for slot, values in starts.items():
             states[slot] = values
 
         def piece(first: int, count: int) -> Array:
             inputs = np.hstack([self._feed.rows(first, count), self.scoring.inputs(first, count)])
-            if first:
-                self.scoring.clear_sums(states)
             self.kernel.advance(memory, first, inputs)
-            return self.scoring.take_sums(states, count)
+            self._gatherer.advance(memory, 0, additions(count))
+            found, states[totals] = states[totals], 0
+            return found
 
         with np.errstate(over="ignore"):
             return states, by_halves(0, self._family.samples, _LONGEST_PIECE, piece)

@@ -4,7 +4,7 @@ import pickle
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from loopfold.solvers._machine import Machine
 from loopfold.solvers._result import Result
 from loopfold.solvers._simulate import samples_in, spans
 from loopfold.sweeps._cases import Cases
-from loopfold.sweeps._divergence import fastest_growth, require_stable
+from loopfold.sweeps._divergence import fastest_growth, pole_rate, require_stable
 from loopfold.sweeps._families import Failure, Family, families
 from loopfold.sweeps._in_lanes import is_worth_lanes, scores_in_lanes
 from loopfold.sweeps._scores import Judged, rows, scores
@@ -86,13 +86,20 @@ class Job:
     def _one_by_one(self, family: Family, cases: Cases, outcomes: Outcomes) -> None:
         planned, samples = family.schedule, family.samples
         machine = Machine(planned, "python" if planned.untraced else "native", samples)
+
+        @cache  # noise often looks like growth, and the poles do not depend on the seed
+        def rate(parameters: tuple[tuple[str, float], ...]) -> float | None:
+            return pole_rate(self.prepared(dict(parameters))[0], samples - 1)
+
         for run, values in zip(family.runs.tolist(), family.values, strict=True):
             machine.state[:], machine.clock[:] = planned.program.start, 0
             machine.state[family.slots] = values
             try:
                 result = self._recorded(machine, samples)
                 if factor := fastest_growth(np.vstack([rows(result, "signal"), rows(result, "control")])):
-                    require_stable(self.prepared(cases.parameters(run))[0], samples - 1, factor)
+                    require_stable(
+                        factor, rate(tuple(cases.parameters(run).items())), (samples - 1) * result.dt
+                    )
             except LoopfoldError as error:
                 outcomes.failures[run] = self._described(error)
             else:

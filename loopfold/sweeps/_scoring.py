@@ -15,7 +15,7 @@ import numpy as np
 from loopfold._arrays import Array, Mask
 from loopfold.graph._flat import Placed
 from loopfold.lti._step_metrics import _ROUND_OFF, BAND
-from loopfold.program._program import Memory, Store
+from loopfold.program._program import Memory, Program, Store
 from loopfold.program._scalar import Scalar, apply, constant, select
 from loopfold.solvers._schedule import Schedule
 from loopfold.sweeps import _summation
@@ -70,7 +70,8 @@ class Scoring:
         self._moves = [self._largest_moves(each, eighth) for each in (*y, *u)]
         errors = [abs(a - b) for a, b in zip(y, cycle(r or [constant(0)]))]
         room = _summation.room(samples, longest_piece)
-        self._sums = [self._sum(term, place, room) for term in (*errors, *(each * each for each in errors))]
+        self.sums = [self._sum(term, place, room) for term in (*errors, *(each * each for each in errors))]
+        """The partial sums of |e| and then of e²."""
         self.program = replace(
             program,
             input_count=program.input_count + 2,
@@ -84,12 +85,14 @@ class Scoring:
         edges = (self._samples - 1) * np.array(EIGHTHS[:-1]) // 8
         return np.column_stack([_summation.places(count), edges.searchsorted(first + np.arange(count))])
 
-    def take_sums(self, states: Array, count: int) -> Array:
-        """Those of |e| and then of e² over the last piece, which had `count` samples."""
-        return np.array([_summation.gathered(states[each.start : each.stop], count) for each in self._sums])
-
-    def clear_sums(self, states: Array) -> None:
-        states[self._sums[0].start : self._sums[-1].stop] = 0
+    def gathering(self) -> Program:
+        """On the same states, a step of this does one of `_summation.additions` for every sum."""
+        into, out_of = (Scalar("input", (), i) for i in range(2))
+        stores: list[Store] = []
+        for slots in self.sums:
+            total = Scalar("recall", (into,), slots) + Scalar("recall", (out_of,), slots)
+            stores += Store("", slots, total, into), Store("", slots, constant(0), out_of)
+        return Program(2, (), self.program.start, stores)
 
     def targets(self, states: Array) -> dict[int, Array]:
         """With no reference, a step is judged against its own end, which only an earlier pass can give."""

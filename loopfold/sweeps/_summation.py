@@ -1,9 +1,10 @@
 """Pairwise summation of a signal that is never recorded, in the very order in which NumPy sums an array.
 
 NumPy halves an array down to leaves of at most 128 terms, and deals each leaf out to eight partial sums. So
-a run adds each sample to the partial sum that `places` names, and `gathered` does the rest.
+a run adds each sample to the partial sum that `places` names, and the `additions` then gather them.
 """
 
+import itertools
 from collections.abc import Callable
 from functools import lru_cache
 from typing import TypeVar
@@ -15,15 +16,13 @@ from loopfold._arrays import Array
 Total = TypeVar("Total", Array, list[int])
 
 _LEAF, _WAYS = 128, 8
-_ROWS = np.array([0.0, 4, 2, 6, 1, 5, 3, 7])
-"""Where each of the eight lies, so that adding neighbours is adding one half of them to the other."""
 
 
 def by_halves(first: int, count: int, longest: int, part: Callable[[int, int], Total]) -> Total:
     """The sum of `part(first, count)` over consecutive parts of at most `longest` terms."""
     if count <= longest:
         return part(first, count)
-    half = count // 2 // _WAYS * _WAYS
+    half = _half(count)
     return by_halves(first, half, longest, part) + by_halves(first + half, count - half, longest, part)
 
 
@@ -36,20 +35,33 @@ def room(count: int, longest: int) -> int:
 def places(count: int) -> Array:
     """The partial sum of each term. Those that are left over at the end have one each, after the others."""
     leaves, left = _parts(count, _LEAF), count % _WAYS
-    found: Array = _ROWS[np.arange(count) % _WAYS] * len(leaves) + np.repeat(np.arange(len(leaves)), leaves)
-    found[count - left :] = _WAYS * len(leaves) + np.arange(left)
-    return found
+    found = _WAYS * np.repeat(np.arange(len(leaves)), leaves) + np.arange(count) % _WAYS
+    found[count - left :] += _WAYS
+    return np.asarray(found, float)
 
 
-def gathered(partial_sums: Array, count: int) -> Array:
-    """The sum of `count` terms, from the partial sums along the first axis, which it uses up."""
-    leaves = len(_parts(count, _LEAF))
-    for half in 4 * leaves, 2 * leaves, leaves:
-        partial_sums[:half] += partial_sums[half : 2 * half]
-    for left_over in partial_sums[_WAYS * leaves :][: count % _WAYS]:
-        partial_sums[leaves - 1] += left_over
-    totals = iter(partial_sums)
-    return by_halves(0, count, _LEAF, lambda *_: np.array(next(totals)))
+@lru_cache(maxsize=64)
+def additions(count: int) -> Array:
+    """Rows of a partial sum and another that is to be moved into it. The first ends up with them all."""
+    pairs: list[tuple[int, int]] = []
+
+    def gathered(length: int) -> int:
+        if length > _LEAF:
+            half = _half(length)
+            pairs.append((gathered(half), gathered(length - half)))
+            return pairs[-1][0]
+        leaf = next(leaves)
+        pairs.extend((leaf + i, leaf + i + gap) for gap in (1, 2, 4) for i in range(0, _WAYS, 2 * gap))
+        pairs.extend((leaf, leaf + _WAYS + i) for i in range(length % _WAYS))
+        return leaf
+
+    leaves = itertools.count(0, _WAYS)
+    gathered(count)
+    return np.array(pairs, float)
+
+
+def _half(count: int) -> int:
+    return count // 2 // _WAYS * _WAYS
 
 
 def _parts(count: int, longest: int) -> list[int]:

@@ -133,15 +133,14 @@ class _Tracer:
     def _traced(self) -> Variant | None:
         memory, wires, seed = Memory(), self.wires[self.placed.path], self.seed
         fed = Signal(wires) if self.is_fed else None
-        (output, obstacle), _ = trace_placed(self._reread(self.placed), self.wires, memory, seed, fed=fed)  # type: ignore[arg-type]
-        if obstacle is not None:
-            if not self.cohort.plain:
-                raise TypeError(obstacle)
-            if seed is not None:
-                seed.pinned()  # it draws during the run
+        output, obstacle = trace_placed(self._reread(self.placed), self.wires, memory, seed, fed=fed)  # type: ignore[arg-type]
+        structure, constants, is_opaque = split(scalars(output), memory.stores)
+        if is_opaque and not self.cohort.plain:
+            raise TypeError("a varying number could hide in it")
+        if obstacle is not None and seed is not None:
+            seed.pinned()  # it draws during the run
         if len(output) != len(wires):
             return None
-        structure, constants = split(scalars(output), memory.stores)
         return Variant(structure, memory.start(), [each.data for each in constants])
 
     def _reread(self, placed: Placed) -> Placed:

@@ -17,7 +17,7 @@ from loopfold.solvers._machine import Machine
 from loopfold.sweeps import _variants
 from loopfold.sweeps._cases import cases as cases_of
 from loopfold.sweeps._families import Failure, families
-from tests.building import block, diagram
+from tests.building import block, diagram, white
 from tests.random_diagrams import random_blocks, scaled
 
 SAMPLES = 31
@@ -88,6 +88,7 @@ TOGETHER, APART = [[0, 1, 2]], [[0, 2], [1]]
             TOGETHER,
         ),
         (block("Gain", "r", gain="k - 3"), APART),
+        (block("Lookup", "r", x=[-1, 1], y=[0, "k"]), APART),
         (block("Delay", "r", samples="k"), APART),
         (block("Delay", "r", samples="5*k"), APART),
         (block("Integrator", "r", every="k"), APART),
@@ -126,10 +127,20 @@ def test_arithmetic_on_the_keys_is_traced_once_for_all_runs(monkeypatch):
         "noise": block("Noise", std="k/9"),
         "pid": block("PID", "noise", kp="k", ki="sqrt(k)", kd="k/7", lower="-k", upper="k"),
         "lag": block("Filter", "pid", tau="k"),
-        "gain": block("Gain", "lag", gain="k"),
+        "gain": block("Gain", ["lag", "plant"], gain=[["k", "-k"]]),
+        "plant": block("Plant", "lag", num=["k"], den=[1, "k/9", 3], domain="s", delay=0.2),
     }
     assert len(sorted_runs(diagram(blocks, parameters={"k": 2}), [2.5, 3, 4], 2)) == 1
     assert sorted(traced) == sorted(blocks)
+
+
+@pytest.mark.parametrize("key", ["upper", "move_weight", "rate"])
+def test_the_numbers_inside_a_routine_are_not_overlooked(key):
+    u = white(60)
+    data = {"log": {"u": u, "y": lf.behavior.LinearSystem(0.8, 0.2, 1, 0).response(u)}}
+    entry = block("DataPredictive", {"r": "r", "y": "late"}, data="log", horizon=4, lower=-1, **{key: "k/10"})
+    blocks = {"r": block("Step"), "u": entry, "late": block("Filter", "u", tau=0.5)}
+    assert sorted_runs(diagram(blocks, data=data, parameters={"k": 1}), [2, 3, 2]) == APART
 
 
 class _Keyed(Block, abstract=True):

@@ -113,7 +113,10 @@ def test_the_partial_sums_add_up_as_numpy_does(count):
     terms = white(count) ** 2
     partial_sums = np.bincount(_summation.places(count).astype(int), terms, _summation.room(count, count))
     assert len(partial_sums) == _summation.room(count, count)
-    assert _summation.gathered(partial_sums, count) == terms.sum()
+    for into, out_of in _summation.additions(count).astype(int):
+        partial_sums[into], partial_sums[out_of] = partial_sums[into] + partial_sums[out_of], 0
+    assert partial_sums[0] == terms.sum()
+    assert not partial_sums[1:].any()
 
 
 def test_a_run_does_not_depend_on_its_company(cases, monkeypatch):
