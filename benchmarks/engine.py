@@ -55,18 +55,34 @@ def start(folder: Path) -> None:
 
 
 def size(folder: Path) -> None:
-    def chain(count: int, den: list[int]) -> Callable[[], object]:
-        lag = {"type": "TransferFunction", "den": den, "domain": "s"}
-        blocks = {f"g{n}": {**lag, "num": [1 + 1e-9 * n], "in": f"g{n - 1}"} for n in range(1, count)}
-        keys = {"format": 1, "dt": 1, "blocks": {"g0": {"type": "Step"}, **blocks}, "outputs": [*blocks][-1:]}
-        (path := folder / f"{count}.json").write_text(json.dumps(keys))
-        return lambda: (machine_code.cache_clear(), lf.simulate(lf.load(path), 1000))
+    def lag(n: int, *den: float) -> dict[str, object]:
+        return {"type": "TransferFunction", "num": [1], "den": [1 + n / 1e5, *den], "domain": "s"}
 
-    for den in [1, 1], [1, 3, 1]:
-        small, large = best(chain(1_000, den), chain(10_000, den))
+    def mixed(n: int) -> dict[str, object]:
+        return [
+            {"type": "Gain", "gain": 1 + n / 1e9},
+            {"type": "Filter", "tau": 2 + n / 1e5},
+            {"type": "Saturation", "lower": -2, "upper": 2},
+            {"type": "Delay", "samples": 1 + n % 9},
+            {"type": "PID", "kp": 0.5, "ki": 1e-4},
+        ][n % 5]
+
+    def seconds(count: int, link: Callable[[int], dict[str, object]]) -> float:
+        blocks = {f"g{n}": {**link(n), "in": f"g{n - 1}"} for n in range(1, count)}
+        keys = {"format": 1, "dt": 1, "blocks": {"g0": {"type": "Step"}, **blocks}, "outputs": [*blocks][-1:]}
+        (path := folder / "chain.json").write_text(json.dumps(keys))
+        machine_code.cache_clear()
+        start = time.process_time()
+        lf.simulate(lf.load(path), 1000)
+        return time.process_time() - start
+
+    links = {"lags": lambda n: lag(n, 1), "second-order lags": lambda n: lag(n, 3, 1), "of five types": mixed}
+    seconds(100, mixed)  # imports
+    for name, link in links.items():
+        small, large = seconds(10_000, link), seconds(100_000, link)
         print(
-            f"10,000 blocks of order {len(den) - 1} loaded, compiled and run 1,000 steps: {large:.2f} s, "
-            f"{large / small:.1f} × 1,000"
+            f"100,000 {name} loaded, compiled and run 1,000 steps: {large:.1f} s of CPU, "
+            f"{large / small:.1f} × 10,000"
         )
 
 

@@ -2,19 +2,24 @@
 
 #include <math.h>
 
-void saturated(long samples, double *out)
+/* It records if there is an `out`, and returns the IAE. Each caller gets a copy without what it ignores. */
+static inline __attribute__((always_inline)) double paper(long samples, double tau, double *out)
 {
     /* The plant is -5/(s + 2) + 15/(s + 4), sampled: (b1 z + b2)/(z^2 + a1 z + a2). */
     const double p = exp(-0.02), q = exp(-0.04), g = -2.5 * (1 - p), h = 3.75 * (1 - q);
     const double a1 = -(p + q), a2 = p * q, b1 = g + h, b2 = -(g * q + h * p);
-    double y = 0, y_rest = 0, yhat = 0, yhat_rest = 0, inverse1 = 0, inverse2 = 0, c = 0;
-    for (long k = 0; k < samples; ++k, out += 3) {
+    const double weight = 0.01 / tau;
+    double iae = 0, y = 0, y_rest = 0, yhat = 0, yhat_rest = 0, inverse1 = 0, inverse2 = 0, c = 0;
+    for (long k = 0; k < samples; ++k) {
         const double r = k >= 100 ? 1 : 0, d = k >= 1300 ? 0.2 : 0;
         const double s1 = r - (y - yhat);
         const double s2 = 1 / b1 * s1 + inverse1;
-        c = 0.98 * c + 0.02 * s2;
+        c = (1 - weight) * c + weight * s2;
         const double u = c < -0.7 ? -0.7 : c > 0.7 ? 0.7 : c, v = u + d;
-        out[0] = r, out[1] = u, out[2] = y;
+        iae += fabs(r - y);
+        if (out) {
+            out[3 * k] = r, out[3 * k + 1] = u, out[3 * k + 2] = y;
+        }
 
         inverse1 = inverse2 + a1 / b1 * s1 - b2 / b1 * s2;
         inverse2 = a2 / b1 * s1;
@@ -22,6 +27,19 @@ void saturated(long samples, double *out)
         y_rest = b2 * v - a2 * y;
         yhat_rest = b2 * u - a2 * yhat;
         y = y_next, yhat = yhat_next;
+    }
+    return 0.01 * iae;
+}
+
+void saturated(long samples, double *out)
+{
+    paper(samples, 0.5, out);
+}
+
+void sweep(long runs, long samples, const double *restrict tau, double *restrict iae)
+{
+    for (long run = 0; run < runs; ++run) {
+        iae[run] = paper(samples, tau[run], 0);
     }
 }
 
@@ -57,15 +75,55 @@ void nonlinear(long samples, double *out)
     }
 }
 
+/* Two arrays take turns, which lets gcc vectorise the loop. In place, it is three times slower. */
 void chain(long samples, double *out)
 {
-    double x[LAGS + 1] = {0};
+    _Alignas(64) double a[LAGS], b[LAGS], states[2][LAGS + 8] = {{0}};
+    for (int i = 0; i < LAGS; ++i) {
+        b[i] = 1 / (1.25 + (double)i / LAGS), a[i] = 1 - b[i];
+    }
     for (long k = 0; k < samples; ++k, out += 2) {
+        double *restrict x = states[k & 1] + 7, *restrict next = states[~k & 1] + 7;
         x[0] = k >= 1 ? 1 : 0;
         out[0] = x[LAGS / 2], out[1] = x[LAGS];
 
-        for (int i = LAGS; i > 0; --i) {
-            x[i] = 0.2 * x[i] + 0.8 * x[i - 1];
+        for (int i = 0; i < LAGS; ++i) {
+            next[i + 1] = a[i] * x[i + 1] + b[i] * x[i];
+        }
+    }
+}
+
+static double entry(int row, int column)
+{
+    const double n = 1 + row * ORDER + column;
+    return sin(n * n) / 8;
+}
+
+/* A is stored by columns, so that gcc can vectorise the product without reordering a sum. */
+void dense(long samples, double *out)
+{
+    _Alignas(64) double columns[ORDER][ORDER], B[ORDER], C[ORDER], x[ORDER] = {0};
+    for (int j = 0; j < ORDER; ++j) {
+        B[j] = entry(ORDER, j), C[j] = entry(ORDER + 1, j);
+        for (int i = 0; i < ORDER; ++i) {
+            columns[j][i] = entry(i, j);
+        }
+    }
+    for (long k = 0; k < samples; ++k) {
+        double y = 0, next[ORDER];
+        for (int i = 0; i < ORDER; ++i) {
+            next[i] = B[i] * (k >= 1 ? 1 : 0);
+        }
+        for (int j = 0; j < ORDER; ++j) {
+            y += C[j] * x[j];
+#pragma GCC unroll 64
+            for (int i = 0; i < ORDER; ++i) {
+                next[i] += columns[j][i] * x[j];
+            }
+        }
+        out[k] = y;
+        for (int i = 0; i < ORDER; ++i) {
+            x[i] = next[i];
         }
     }
 }

@@ -1,4 +1,4 @@
-"""Four diagrams, each with a twin for the peers that is derived here from the model, without Loopfold."""
+"""Five diagrams, each with a twin for the peers that is derived here from the model, without Loopfold."""
 
 import math
 from pathlib import Path
@@ -12,7 +12,8 @@ from engines.netlist import Clip, Linear, Map, Netlist, Node, Step, Sum
 from loopfold import blocks
 
 PAPER = Path(__file__).parents[2] / "tests/cases"
-LAGS = 200
+LAGS = 240
+ORDER = 56
 
 
 class Case(NamedTuple):
@@ -107,11 +108,21 @@ def chain() -> Case:
     ours: dict[str, Any] = {"x0": blocks.Step(time=1)}
     nodes: dict[str, Node] = {"x0": Step(1, 1)}
     for i in range(LAGS):
-        ours[f"x{i + 1}"] = blocks.Filter(f"x{i}", tau=1.25)
-        nodes[f"x{i + 1}"] = Linear.of(f"x{i}", [0.8], [1, -0.2])
+        tau = 1.25 + i / LAGS
+        ours[f"x{i + 1}"] = blocks.Filter(f"x{i}", tau=tau)
+        nodes[f"x{i + 1}"] = Linear.of(f"x{i}", [1 / tau], [1, 1 / tau - 1])
     outputs = [f"x{LAGS // 2}", f"x{LAGS}"]
     diagram, twin = lf.Diagram(ours, dt=1, outputs=outputs), Netlist(1, nodes, outputs)
-    return Case("chain", f"A chain of {LAGS} lags", diagram, twin, 2_000_000, 281)
+    return Case("chain", f"A chain of {LAGS} unequal lags", diagram, twin, 5_000_000, 451)
 
 
-CASES = {build.__name__: build for build in (saturated, multivariable, nonlinear, chain)}
+def dense() -> Case:
+    entries = np.sin(np.arange(1.0, (ORDER + 2) * ORDER + 1) ** 2).reshape(-1, ORDER) / 8
+    A, B, C = entries[:ORDER], entries[ORDER:-1].T, entries[-1:]
+    ours = {"u": blocks.Step(time=1), "y": blocks.StateSpace("u", A=A, B=B, C=C, domain="z")}
+    nodes: dict[str, Node] = {"u": Step(1, 1), "y": Linear("u", A, B, C, np.zeros((1, 1)))}
+    diagram, twin = lf.Diagram(ours, dt=1, outputs=["y"]), Netlist(1, nodes, ["y"])
+    return Case("dense", f"A dense system of {ORDER} states", diagram, twin, 1_000_000, 1_501)
+
+
+CASES = {build.__name__: build for build in (saturated, multivariable, nonlinear, chain, dense)}

@@ -1,4 +1,4 @@
-"""Hand-written C, compiled with `gcc -O2`. Like `simulate`, each run records into fresh memory."""
+"""Hand-written C, by `gcc -O3 -march=native`. Like `simulate`, each run records into fresh memory."""
 
 import ctypes
 import shutil
@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from engines.cases import LAGS, Case
+from engines.cases import LAGS, ORDER, Case
 from engines.netlist import Array
 
 
@@ -19,11 +19,16 @@ def gcc(*arguments: str | Path) -> None:
     subprocess.run(["gcc", "-O2", *arguments], check=True)
 
 
-def prepare(case: Case, samples: int) -> Callable[[], Array]:
+def by_hand() -> ctypes.CDLL:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        library = Path(folder, "by_hand.so")
-        gcc("-shared", "-fPIC", f"-DLAGS={LAGS}", Path(__file__).with_name("by_hand.c"), "-o", library, "-lm")
-        function = ctypes.CDLL(str(library))[case.name]
+        source, library = Path(__file__).with_name("by_hand.c"), Path(folder, "by_hand.so")
+        sizes = f"-DLAGS={LAGS}", f"-DORDER={ORDER}"
+        gcc("-O3", "-march=native", "-shared", "-fPIC", *sizes, source, "-o", library, "-lm")
+        return ctypes.CDLL(str(library))
+
+
+def prepare(case: Case, samples: int) -> Callable[[], Array]:
+    function = by_hand()[case.name]
 
     def run() -> Array:
         table = np.empty((samples, len(case.twin.outputs)))
