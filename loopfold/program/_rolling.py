@@ -33,6 +33,8 @@ from loopfold.program._program import Program, Store
 from loopfold.program._scalar import Scalar
 from loopfold.program._trees import ELEMENTWISE, Forest, Tree
 
+_FEWEST = 200
+"""A program with fewer operations keeps its values in registers, and needs no loops."""
 _SHORTEST = 8
 """A loop has at least one whole vector."""
 _SHORTEST_STRETCH = 24
@@ -47,6 +49,8 @@ _IN_TABLES = ELEMENTWISE | {"lookup", "recall", "random"}
 @collector_paused()
 def rolled(program: Program, *, brief: bool) -> Plan:
     """A `brief` run is one whose time is mostly that of compiling it."""
+    if len(program.scalars) < _FEWEST and all(each.op != "dot" for each in program.scalars):
+        return as_written(program)
     forest = Forest(program)
     groups = _groups(forest)
     looped = sum(len(tree.nodes) for group in groups if group[1:] for tree in group)

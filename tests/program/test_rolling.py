@@ -97,7 +97,7 @@ def test_the_code_does_not_grow_with_a_chain(link, monkeypatch):
 
 def test_a_long_run_is_not_read_from_a_table(monkeypatch):
     monkeypatch.setattr(_rolling, "_LONGEST_PRINTED", 0)
-    built = diagram(random_blocks(0, 9, algebraic=False))
+    built = diagram(random_blocks(0, 20, algebraic=False))
     assert stages(built, Table, brief=True)
     assert not stages(built, Table, brief=False)
 
