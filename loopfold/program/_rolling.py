@@ -71,8 +71,7 @@ def _groups(forest: Forest) -> list[list[Tree]]:
         if isinstance(tree.root, Scalar) and tree.root.op == "dot":
             alike[tuple(tree.leaves)].append(tree)
         elif tree.is_open:
-            kinds = tuple([leaf.op == "constant" for leaf in tree.leaves])
-            alike[forest.shapes[tree], kinds, None if tree in ordinals else tree.depth].append(tree)
+            alike[tree.shape, None if isinstance(tree.root, Store) else tree.depth].append(tree)
         elif not isinstance(tree.root, Output):
             alike[tree].append(tree)
 
@@ -96,7 +95,7 @@ def _is_product(group: Sequence[Tree]) -> bool:
 
 class _Layout:
     def __init__(self, program: Program, forest: Forest, groups: list[list[Tree]], tabled: bool) -> None:
-        self._shapes = forest.shapes
+        self._steps = forest.steps
         self.plan = plan = Plan([], [], set(), forest.sources)
         self._place(program, groups)
         before: list[Stage] = []
@@ -152,7 +151,7 @@ class _Layout:
                 yield from (stage for tree in group[start:stop] for stage in _written_out(tree))
             else:
                 parts = [_column(each[start:stop]) for each in columns]
-                yield Loop(self._shapes.get(group[0], ()), parts, target, first + start)
+                yield Loop(self._steps(group[0]), parts, target, first + start)
 
     def _checks(self, scalars: Sequence[Scalar]) -> Iterator[Stage]:
         """Of the values that no stage computes singly."""

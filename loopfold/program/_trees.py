@@ -12,11 +12,13 @@ from loopfold.program._scalar import Scalar
 
 ELEMENTWISE = frozenset({*EVALUATE, "select"})
 _LEAVES = frozenset({"constant", "state", "input"})
+_STANDING_IN = frozenset({"wire", "count", "due"})
+"""These are looked for first, since a look into a table of millions is a miss in the cache."""
 _LARGEST = 96
 
 
 class Tree:
-    __slots__ = ("depth", "is_open", "leaves", "nodes", "root")
+    __slots__ = ("depth", "is_open", "leaves", "nodes", "root", "shape")
 
     def __init__(self, root: Scalar | Store | Output, *, is_open: bool) -> None:
         self.root = root
@@ -25,6 +27,8 @@ class Tree:
         self.nodes: list[Scalar] = []
         """Its operations, the last first."""
         self.leaves: list[Scalar] = []
+        self.shape = 0
+        """The same number for open trees that have the same steps, and constants in the same places."""
         self.depth = 0
         """Greater than that of each tree that it reads."""
 
@@ -38,8 +42,7 @@ class Forest:
         """By their roots, each after those that it reads."""
         self.stores = [Tree(store, is_open=not store.position) for store in program.stores]
         self.outputs = [Tree(Output(*each), is_open=False) for each in enumerate(program.outputs)]
-        self.shapes: dict[Tree, tuple[Step, ...]] = {}
-        """The steps of each open tree."""
+        self._shapes: dict[tuple[str | int, ...], int] = {}
         self._cut(program)
         matrices: dict[int, Tree] = {}
         for tree in (*self.trees.values(), *self.stores, *self.outputs):
@@ -64,7 +67,11 @@ class Forest:
                     path.append(tree)
                     leaves = [] if id(tree.leaves) in walked else tree.leaves
                     walked.add(id(tree.leaves))
-                    read = [writers.get(x.data) if x.op == "state" else self.trees.get(x) for x in leaves]
+                    read = [
+                        writers.get(x.data) if x.op == "state" else self.trees.get(x)
+                        for x in leaves
+                        if x.op != "constant"
+                    ]
                     pending.append(iter(read))
                     break
             else:
@@ -79,7 +86,9 @@ class Forest:
 
         def read(args: tuple[Scalar, ...], tree: Tree) -> None:
             for arg in args:
-                source = sources.get(arg, arg)
+                if arg.op in _LEAVES:
+                    continue
+                source = sources[arg] if arg.op == "wire" else arg
                 if readers.setdefault(source, tree) is not tree:
                     readers[source] = None
 
@@ -87,7 +96,7 @@ class Forest:
             read(operands(sink.root), sink)
         roots = []
         for scalar in reversed(program.scalars):
-            if scalar.op in _LEAVES or scalar in sources:
+            if scalar.op in _LEAVES or (scalar.op in _STANDING_IN and scalar in sources):
                 continue
             tree, is_elementwise = readers.get(scalar), scalar.op in ELEMENTWISE
             if not (is_elementwise and tree and tree.is_open and len(tree.nodes) < _LARGEST):
@@ -100,29 +109,37 @@ class Forest:
             read(scalar.args, tree)
         self.trees.update(reversed(roots))
 
+    def steps(self, tree: Tree) -> tuple[Step, ...]:
+        """Those of an open tree, with its leaves as the columns."""
+        numbers = {leaf: ~position for position, leaf in enumerate(tree.leaves)}
+        numbers |= {node: position for position, node in enumerate(reversed(tree.nodes))}
+        return tuple(
+            (node.op, tuple(numbers[self.sources.get(arg, arg)] for arg in node.args))
+            for node in reversed(tree.nodes)
+        )
+
     def _describe(self, tree: Tree) -> None:
         sources, leaves = self.sources, tree.leaves
+        shape: list[str | int] = []
         if tree.is_open and tree.nodes:
             numbers: dict[Scalar, int] = {}
-            steps: list[Step] = []
             for node in reversed(tree.nodes):
-                references = []
                 for arg in node.args:
-                    source = sources.get(arg, arg)
+                    source = sources.get(arg, arg) if arg.op in _STANDING_IN else arg
                     if source not in numbers:
-                        numbers[source] = ~len(leaves)
+                        numbers[source] = len(numbers)
                         leaves.append(source)
-                    references.append(numbers[source])
-                numbers[node] = len(steps)
-                steps.append((node.op, tuple(references)))
-            self.shapes[tree] = tuple(steps)
+                    shape.append(numbers[source])
+                numbers[node] = len(numbers)
+                shape.append(node.op)
         else:
             leaves += [sources.get(arg, arg) for arg in operands(tree.root)]
-            if tree.is_open:
-                self.shapes[tree] = ()
         for leaf in leaves:
-            if (below := self.trees.get(leaf)) and below.depth >= tree.depth:
+            shape.append(leaf.op == "constant")
+            if leaf.op not in _LEAVES and (below := self.trees[leaf]).depth >= tree.depth:
                 tree.depth = below.depth + 1
+        if tree.is_open:
+            tree.shape = self._shapes.setdefault(tuple(shape), len(self._shapes))
 
 
 def _sources(program: Program) -> dict[Scalar, Scalar]:

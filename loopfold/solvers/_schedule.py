@@ -66,6 +66,7 @@ class Schedule:
             for path, reason in self.untraced.items()
         ]
 
+    @collector_paused()
     def warnings(self) -> list[str]:
         """Every doubt about the blocks and the data that they rest on, once."""
         doubts: list[str] = []
