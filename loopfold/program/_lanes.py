@@ -9,8 +9,8 @@ from loopfold.program._scalar import Scalar
 
 _AT_ONCE = 2
 """Vectors in one operation. A step mostly waits for its own results, so one would leave the units idle."""
-_TURNS = 8
-_MOST_IN_TURNS = 400
+_MOST_TURNS = 8
+_LONGEST_IN_TURNS = 800
 """In a longer program, what the runs share is not worth sharing among more of them."""
 
 
@@ -19,8 +19,14 @@ def fits_lanes(program: Program) -> bool:
     return all(each.op not in ("call", "invoke") for each in program.operations())
 
 
-def in_lanes(program: Program, differing: Iterable[int], vector: int) -> Plan:
-    """For runs that have the same inputs, and whose starts differ only in the slots `differing`.
+def runs_at_once(program: Program, runs: int, vector: int) -> int:
+    """A power of two, so that families of about one size find their machine code made."""
+    turns = _MOST_TURNS if len(program.scalars) <= _LONGEST_IN_TURNS else 1
+    return max(_AT_ONCE * vector, min(turns * _AT_ONCE * vector, 1 << (runs - 1).bit_length()))
+
+
+def in_lanes(program: Program, differing: Iterable[int], runs: int, vector: int) -> Plan:
+    """For `runs` that have the same inputs, and whose starts differ only in the slots `differing`.
 
     What is the same in every run, such as the time and all that follows from it alone, is computed once.
     """
@@ -31,12 +37,11 @@ def in_lanes(program: Program, differing: Iterable[int], vector: int) -> Plan:
         [store for store in program.stores if store.slots.start not in shared_slots],
     )
     width = _AT_ONCE * vector
-    turns = _TURNS if len(own) <= _MOST_IN_TURNS else 1
     return Plan(
-        [*shared, *([Across(own)] if turns > 1 else own)],
+        [*shared, *([Across(own)] if runs > width else own)],
         [store for store in program.stores if store.slots.start in shared_slots],
         program.checks,
-        lanes=Lanes(turns * width, width, varying, shared_slots),
+        lanes=Lanes(runs, width, varying, shared_slots),
     )
 
 

@@ -112,16 +112,13 @@ class StepPrinter:
             self._products.append(self.code.pure("mul", earlier, value))
 
     def guard(self) -> None:
-        """Leave the step if a check has failed. Lanes go on together, so there it is only noted."""
+        """Leave the step if a check has failed. One that fails only in some lanes is noted there."""
         code = self.code
         if self._products:
             total = reduce(partial(code.pure, "add"), self._products)
+            failure, label = code.let(f"fcmp uno {total}, 0.0"), code.fresh()
+            code.emit(f"br i1 {failure}, label %failed, label {label}", f"{label[1:]}:")
             self._products.clear()
-            if self._lanes.runs > 1:
-                self.check(code.widened(total, self._lanes.width))
-            else:
-                failure, label = code.let(f"fcmp uno {total}, 0.0"), code.fresh()
-                code.emit(f"br i1 {failure}, label %failed, label {label}", f"{label[1:]}:")
         if self._noted:
             code.store(self._noted, self._state, self._failures)
             self._noted = None
@@ -135,6 +132,7 @@ class StepPrinter:
     @contextmanager
     def across(self, stages: Sequence[Scalar | Store]) -> Iterator[None]:
         """Inside, the states are those of one vector of runs. What is the same for all is found before."""
+        self.guard()
         code, flags = self.code, dict[Scalar, str]()
         for stage in stages:
             if isinstance(stage, Scalar) and stage.args and stage.args[0] not in self._lanes.varying:

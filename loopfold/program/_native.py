@@ -12,7 +12,7 @@ import llvmlite.binding as llvm
 import numpy as np
 
 from loopfold._arrays import Array
-from loopfold.program._lanes import in_lanes
+from loopfold.program._lanes import in_lanes, runs_at_once
 from loopfold.program._llvm import assemble
 from loopfold.program._llvm_routine import Module
 from loopfold.program._operations import LIBM
@@ -26,6 +26,9 @@ _STEPS_WORTH_OPTIMISING = 200_000
 
 _STEPS_WORTH_COMPILING = 30_000
 """Likewise for compiling it at all, against reading it from a table in each step."""
+
+_FEW_PARTS = 3
+"""Loops make code this short do so much that it always repays optimising."""
 
 _LLVM_LOCK = threading.Lock()
 _Run = ctypes.CFUNCTYPE(ctypes.c_int64)
@@ -42,7 +45,7 @@ class NativeKernel:
         self._assembly = assembly = assemble(program, plan, x86=x86, vector=vector_width())
         self._constants = _aligned_copy(assembly.constants)
         if plan.size or plan.lanes.runs > 1:
-            level = int(is_long or assembly.parts == 1)
+            level = int(is_long or assembly.parts <= _FEW_PARTS)
         else:
             # Level 2 keeps states in registers from step to step, which needs them all in one part.
             level = 0 if not is_long else 1 if assembly.parts > 1 else 2
@@ -69,20 +72,26 @@ class NativeKernel:
 class LaneKernel(NativeKernel):
     """Runs of a program with no outputs, whose starts differ only in the slots `differing`."""
 
-    def __init__(self, program: Program, differing: Iterable[int]) -> None:
-        plan = in_lanes(program, differing, vector_width())
+    def __init__(self, program: Program, differing: Iterable[int], lanes: int) -> None:
+        plan = in_lanes(program, differing, lanes, vector_width())
         self._compile(program, plan, is_long=True)
-        self.lanes, self._shared = plan.lanes.runs, sorted(plan.lanes.shared_slots)
+        self._shape, self._shared = (len(program.start) + 1, lanes), sorted(plan.lanes.shared_slots)
 
     def advance(self, states: Array, k: int, inputs: Array) -> None:
         """A step for each row of `inputs`. `states` has the axes: group of runs, slot, lane."""
+        assert states.shape[1:] == self._shape
         clock = np.empty(1)
         frame, _buffers = self._frame(states, clock, inputs, np.empty((len(inputs), 0)))
-        for _ in states:
+        for group in states:
             clock[0] = k
-            self._run(frame)
+            if self._run(frame) < len(inputs):
+                group[-1] = np.nan
             frame[0] += states.strides[0]
         states[:, self._shared, 1:] = states[:, self._shared, :1]
+
+
+def lanes_for(program: Program, runs: int) -> int:
+    return runs_at_once(program, runs, vector_width())
 
 
 def vector_width() -> int:
@@ -133,7 +142,7 @@ def _host() -> Any:
     llvm.initialize_native_asmprinter()
     # Naming the functions of Python's own C library makes both back ends call the very same code.
     library = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
-    for name in LIBM:
+    for name in (*LIBM, "memcpy"):
         if function := getattr(library, name, None):
             llvm.add_symbol(name, ctypes.cast(function, ctypes.c_void_p).value)
     return llvm.Target.from_triple(llvm.get_process_triple())

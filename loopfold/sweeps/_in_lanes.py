@@ -8,7 +8,7 @@ import numpy as np
 
 from loopfold._arrays import Array, Mask
 from loopfold.program._lanes import fits_lanes
-from loopfold.program._native import LaneKernel, aligned
+from loopfold.program._native import LaneKernel, aligned, lanes_for
 from loopfold.solvers._feed import Feed
 from loopfold.solvers._machine import tallied
 from loopfold.sweeps._families import Family
@@ -18,7 +18,7 @@ from loopfold.sweeps._summation import additions, by_halves
 _LONGEST_PIECE = 4096
 """In samples. Native code cannot be interrupted, and each 16 samples take a partial sum."""
 _VALUES_AT_ONCE = 1_000_000
-_MOST_STATES = 1_000_000
+_MOST_STATES = 200_000
 _MOST_OPERATIONS = 50_000
 _FEWEST_RUNS = 4
 
@@ -61,10 +61,12 @@ def scores_in_lanes(family: Family, feed: Feed) -> Scored:
 class _Runner:
     def __init__(self, family: Family, feed: Feed) -> None:
         self._family, self._feed = family, feed
-        self.scoring = Scoring(family.schedule, family.samples, _LONGEST_PIECE)
-        self.kernel = LaneKernel(self.scoring.program, [*family.slots.tolist(), *self.scoring.target_slots])
-        self._gatherer = LaneKernel(self.scoring.gathering(), ())
-        lanes, self._start = self.kernel.lanes, np.append(self.scoring.program.start, 0)[:, np.newaxis]
+        self._scoring = Scoring(family.schedule, family.samples, _LONGEST_PIECE)
+        program = self._scoring.program
+        self._lanes = lanes = lanes_for(program, len(family.runs))
+        self._kernel = LaneKernel(program, [*family.slots.tolist(), *self._scoring.target_slots], lanes)
+        self._gatherer = LaneKernel(self._scoring.gathering(), (), lanes)
+        self._start = np.append(program.start, 0)[:, np.newaxis]
         groups = math.ceil(min(_VALUES_AT_ONCE / len(self._start), len(family.runs)) / lanes)
         self.size = groups * lanes
         """The most runs that it takes at once."""
@@ -72,7 +74,7 @@ class _Runner:
         self._memory[:] = self._start
 
     def scored(self, values: Array) -> Scored:
-        scoring, runs, lanes = self.scoring, len(values), self.kernel.lanes
+        scoring, runs, lanes = self._scoring, len(values), self._lanes
         # The last run fills the lanes that are left over.
         rows = np.arange(runs + -runs % lanes).clip(max=runs - 1).reshape(-1, lanes)
         starts = dict(zip(self._family.slots.tolist(), values.T[:, rows], strict=True))
@@ -91,7 +93,7 @@ class _Runner:
         return Scored(scores[:runs], sound.ravel()[:runs], set(warnings))
 
     def _run(self, groups: int, starts: Mapping[int, Array]) -> tuple[Array, Array]:
-        memory, sums = self._memory[:groups], self.scoring.sums
+        memory, sums = self._memory[:groups], self._scoring.sums
         totals, cleared = [each.start for each in sums], slice(sums[0].start)  # the sums are left at zero
         memory[:, cleared], memory[:, -1] = self._start[cleared], 0
         states = memory.swapaxes(0, 1)
@@ -99,8 +101,8 @@ class _Runner:
             states[slot] = values
 
         def piece(first: int, count: int) -> Array:
-            inputs = np.hstack([self._feed.rows(first, count), self.scoring.inputs(first, count)])
-            self.kernel.advance(memory, first, inputs)
+            inputs = np.hstack([self._feed.rows(first, count), self._scoring.inputs(first, count)])
+            self._kernel.advance(memory, first, inputs)
             self._gatherer.advance(memory, 0, additions(count))
             found, states[totals] = states[totals], 0
             return found

@@ -19,6 +19,8 @@ from loopfold.sweeps._scoring import Scoring
 from tests.building import block, diagram, run, white
 from tests.random_diagrams import random_blocks
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*through a hold")
+
 
 def plan_of(built, brief=False):
     return _rolling.rolled(schedule(flatten(built)).program, brief=brief)
@@ -151,7 +153,7 @@ def test_the_code_is_valid_for_other_processors(triple, vector, instruction, mon
     scored = Scoring(planned, 100, 100).program
     for program, plan in [
         (planned.program, _rolling.rolled(planned.program, brief=True)),
-        (scored, in_lanes(scored, range(len(planned.program.start)), vector)),
+        (scored, in_lanes(scored, range(len(planned.program.start)), 8, vector)),
     ]:
         module = llvm.parse_assembly(assemble(program, plan, x86="x86" in triple, vector=vector).text)
         module.triple, module.data_layout = triple, str(machine.target_data)

@@ -14,6 +14,8 @@ from tests.building import block, diagram, white
 from tests.random_diagrams import random_blocks, scaled
 from tests.sweeps.test_sweep import SECOND_ORDER, loop
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*through a hold")
+
 GAINS = [0.3, 0.7, 2, 5, 19, 20.2, 21, 1e6, -0.1]
 
 
@@ -101,6 +103,18 @@ def test_a_warning_from_a_block_is_passed_on():
     with pytest.warns(lf.LoopfoldWarning, match='in some runs, block "u"') as caught:
         assert both_ways(loop(u=late, c=block("Gain", "e", gain="k")), {"k": [0.001, 0.5]})[1] == 1
     assert len(caught) == 2
+
+
+@pytest.mark.parametrize(("size", "runs"), [(6, 70), (90, 20)])
+def test_more_runs_than_lanes_and_a_program_in_several_parts(size, runs, monkeypatch):
+    monkeypatch.setattr(_in_lanes, "_VALUES_AT_ONCE", 1)
+    built = diagram(random_blocks(2, size, algebraic=False), duration=30)
+    assert both_ways(built, seeds=runs, signal=f"b{size - 1}", reference="late")[1] > 0.5
+
+
+def test_a_failure_that_all_runs_share_marks_them_all():
+    found, _ = both_ways(loop(r=block("Function", expr="sqrt(5 - t)")), {"k": [0.5, 2]})
+    assert all('block "r" reached NaN at t = 5.1 s' in message for message in found["message"])
 
 
 def test_a_long_run_with_fed_inputs_goes_in_pieces():
