@@ -28,6 +28,7 @@ ENGINES = {
     "pySimBlocks": "in_pysimblocks",
 }
 COMPILED = ("C", "Jaxonomy")
+MOST_BLOCKS_IN_JAX = 100
 ROUNDS = 5
 TOLERANCE = 1e-9
 """Of each output's largest value."""
@@ -80,6 +81,9 @@ def compare(case: Case, engines: list[str]) -> None:
     print(case.title)
     runs: dict[str, Entry] = {}
     for name in engines:
+        if name == "Jaxonomy" and len(case.twin.nodes) > MOST_BLOCKS_IN_JAX:
+            print(f"  {name:16}left out: it takes minutes to compile so many blocks")
+            continue
         try:
             runs |= entries(case, name)
         except ModuleNotFoundError as missing:
