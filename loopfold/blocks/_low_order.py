@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from loopfold import _limits
 from loopfold.blocks._clock import Clock, in_samples
 from loopfold.blocks._state import Queue
-from loopfold.lti._sampling import _TAYLOR_TERMS
+from loopfold.lti._sampling import TAYLOR_TERMS
 from loopfold.program._scalar import total
 from loopfold.program._signal import Signal, scalars
 from loopfold.program._varying import for_each_run
@@ -114,7 +114,7 @@ def _held(rows: Rows) -> Rows | None:
     while not all(norm < 2**squarings / 4 for norm in norms):
         squarings += 1
     move = scaled = [[each / 2**squarings for each in row] for row in rows]
-    for degree in range(_TAYLOR_TERMS + order, 1, -1):
+    for degree in range(TAYLOR_TERMS + order, 1, -1):
         move = combined(scaled, 1, square(scaled, move), degree)
     for _ in range(squarings):
         move = combined(move, 2, square(move, move), 1)

@@ -13,7 +13,7 @@ from loopfold._threads import single_threaded
 from loopfold.lti._solve import scaled_solve
 from loopfold.lti._system import LinearSystem
 
-_TAYLOR_TERMS = 12
+TAYLOR_TERMS = 12
 """Enough for a matrix of norm 1/4."""
 
 _DEEPEST_CHAIN = 40
@@ -115,7 +115,7 @@ def _exponential(A: Array, B: Array) -> tuple[Array, Array]:
     squarings = max(0, math.frexp(np.abs(A).sum(axis=0).max())[1] + 2)
     scaled = np.ldexp(np.hstack([A, B]), -squarings)
     move = scaled
-    for degree in range(_TAYLOR_TERMS + min(n, _DEEPEST_CHAIN), 1, -1):
+    for degree in range(TAYLOR_TERMS + min(n, _DEEPEST_CHAIN), 1, -1):
         move = scaled + scaled[:, :n] @ move / degree
     for _ in range(squarings):
         move = 2 * move + move[:, :n] @ move

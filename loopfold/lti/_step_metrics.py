@@ -14,7 +14,7 @@ BAND = 0.02
 RISE = (0.1, 0.9)
 """The shares of the step between which the rise time is measured."""
 
-_ROUND_OFF = 1e-9
+ROUND_OFF = 1e-9
 """An excursion below this share of the step is no overshoot."""
 
 _RIVALS = 8
@@ -56,11 +56,11 @@ def step_metrics(
         return time_of(np.argmax(done >= share)) if highest >= share else math.inf
 
     highest, lowest = float(done.max()), float(done.min())
-    overshoots = highest - 1 > max(_ROUND_OFF, noise)
+    overshoots = highest - 1 > max(ROUND_OFF, noise)
     outside = np.flatnonzero(np.abs(done - 1) >= BAND)
     return StepMetrics(
         overshoot=100 * (highest - 1) if overshoots else 0.0,
-        undershoot=-100 * lowest if lowest < -_ROUND_OFF else 0.0,
+        undershoot=-100 * lowest if lowest < -ROUND_OFF else 0.0,
         rise_time=reaches(RISE[1]) - reaches(RISE[0]) if highest >= RISE[1] else math.inf,
         settling_time=time_of(outside[-1] + 1) if len(outside) else 0.0,
         peak_time=time_of(done.argmax()) if overshoots else math.inf,
@@ -73,8 +73,8 @@ def deciding_samples(done: Array) -> NDArray[np.intp]:
     last_outside = int(np.flatnonzero(error >= BAND).max(initial=0))
     return np.concatenate([
         [*(np.argmax(done >= share) for share in RISE), last_outside],
-        _highest_peaks(done, 1 + _ROUND_OFF),
-        _highest_peaks(-done, _ROUND_OFF),
+        _highest_peaks(done, 1 + ROUND_OFF),
+        _highest_peaks(-done, ROUND_OFF),
         last_outside + _highest_peaks(error[last_outside:], 0.9 * BAND),
     ])  # fmt: skip
 

@@ -181,7 +181,7 @@ class _Printer(StepPrinter):
                 fields += _CODES["state"], b, a, entry.slots.start, len(entry.slots)
             else:
                 fields += _CODES["next"], plan.state_cells[entry.slots.start], a, 0, 0
-        function = _llvm_loops.table(self.library, _llvm_loops.TABLE_OPERATIONS)
+        function = _llvm_loops.table(self.library)
         buffers = "ptr %state, ptr %constants, ptr %work, ptr %next, ptr %outputs, i64 %k"
         rows = self._row(np.array(fields, np.int32), self.code)
         self.check(Value(self.code.let(f"call {function}({buffers}, i64 {len(fields) // 5}, {rows})")))

@@ -95,7 +95,7 @@ def move(library: Library) -> str:
     return _defined(code, "move", "i64 %count, ptr %source, ptr %from, ptr %target, ptr %to")
 
 
-def table(library: Library, used: Sequence[str]) -> str:
+def table(library: Library) -> str:
     """`(buffers…, k, count, rows)`: do each row in turn, and return what `finite` would of the checks."""
     code = Function(library)
     code.emit("%checked = alloca double")
@@ -103,9 +103,9 @@ def table(library: Library, used: Sequence[str]) -> str:
     with code.loop("%count") as i:
         row = code.address("%rows", code.let(f"mul i64 {i}, 5"), "i32")
         operation, result, *operands = (code.index(row, field) for field in range(5))
-        cases = " ".join(f"i64 {TABLE_OPERATIONS.index(op)}, label %do.{op}" for op in used)
+        cases = " ".join(f"i64 {number}, label %do.{op}" for number, op in enumerate(TABLE_OPERATIONS))
         code.emit(f"switch i64 {operation}, label %done [{cases}]")
-        for op in used:
+        for op in TABLE_OPERATIONS:
             code.emit(f"do.{op}:")
             _row(code, op, result, *operands)
             code.emit("br label %done")

@@ -42,9 +42,9 @@ class Constants:
             self._tables[id(values)] = self._append(values)
         return self._tables[id(values)]
 
-    def row(self, values: NDArray[np.generic], phase: int = 0) -> int:
-        """The bytes of `values`, from this many doubles into a cache line."""
-        self._append([0.0] * ((phase - self._size) % ALIGNMENT))
+    def row(self, values: NDArray[np.generic]) -> int:
+        """The bytes of `values`, from the start of a cache line."""
+        self._append([0.0] * (-self._size % ALIGNMENT))
         data = values.tobytes()
         return self._append(np.frombuffer(data + bytes(-len(data) % 8)))
 
@@ -141,6 +141,7 @@ class StepPrinter:
                     index, size = self.value(first), len(stage.data)
                     self._entries[index, size] = code.within(index, f"{size}.0")
                 elif stage.op == "select":
+                    # As a whole number, or LLVM would compare the doubles again at each use.
                     flags[first] = code.let(f"zext {code.condition(self.value(first))} to i32")
         with code.loop(str(self._lanes.runs), self._lanes.width) as lane:
             self._state = code.address("%state", lane)

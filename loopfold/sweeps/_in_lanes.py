@@ -16,7 +16,7 @@ from loopfold.sweeps._scoring import Scoring
 from loopfold.sweeps._summation import additions, by_halves
 
 _LONGEST_PIECE = 4096
-"""In samples. Native code cannot be interrupted, and each 16 samples take a partial sum."""
+"""In samples. Native code cannot be interrupted, and every 8 to 16 samples take a partial sum."""
 _VALUES_AT_ONCE = 1_000_000
 _MOST_STATES = 200_000
 _MOST_OPERATIONS = 50_000

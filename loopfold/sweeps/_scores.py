@@ -69,7 +69,7 @@ class Judged:
 
 
 def scores(flat: Flat, result: Result) -> Array:
-    """Of a run of `flat`, which is a `Judged.recording`."""
+    """Of a run of `flat`, which is a `Judged.recording`. `_scoring` must come to the same bits."""
     y, r, u, events = (rows(result, role) for role in result)
     jumps = np.concatenate([np.empty(0, np.intp), *map(_jumps, owners(flat, "events"), events)])
     if len(r):

@@ -14,7 +14,7 @@ import numpy as np
 
 from loopfold._arrays import Array, Mask
 from loopfold.graph._flat import Placed
-from loopfold.lti._step_metrics import _ROUND_OFF, BAND
+from loopfold.lti._step_metrics import BAND, ROUND_OFF
 from loopfold.program._program import Memory, Program, Store
 from loopfold.program._scalar import Scalar, apply, constant, select
 from loopfold.solvers._schedule import Schedule
@@ -127,7 +127,7 @@ class Scoring:
         start, end, settled, initial, final, _, highest, farthest, is_ramp = states[list(step)]
         span, start = final - initial, start * self._dt
         is_step = (span != 0) & (is_ramp == 0)
-        overshoot = np.where(highest - 1 > _ROUND_OFF, 100 * (highest - 1), 0.0)
+        overshoot = np.where(highest - 1 > ROUND_OFF, 100 * (highest - 1), 0.0)
         settling_time = np.where(settled <= end, settled * self._dt - start, np.inf)
         at_rest = rests(settling_time, end * self._dt - start)
         if self.has_reference:
