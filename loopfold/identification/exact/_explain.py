@@ -61,7 +61,7 @@ def _first_fit(record: Record, order: int | None, reach: int, delay: int) -> tup
         glance = glance or survey(candidate, reach)
         if glance is None and _is_long(candidate, reach):
             continue
-        if shifts and glance and _lies_in_a_loop(record, glance):
+        if shifts and glance and _lies_in_a_loop(record, shifts, glance):
             continue
         found, deep = search(candidate, glance.lag if glance else reach, order)
         if found.error <= _acceptable(found) and (found.shape.spare > 0 or not shifts):
@@ -89,16 +89,16 @@ def _candidates(record: Record, reach: int, delay: int) -> Iterator[tuple[Record
     yield record, glance
 
 
-def _lies_in_a_loop(record: Record, shifted: Survey) -> bool:
+def _lies_in_a_loop(record: Record, shifts: int, shifted: Survey) -> bool:
     """Whether a dead time is better left in, given the survey without it.
 
-    With several signals of one loop, taking it out of one leaves the memory as long, or the others inexact.
+    Taking it out of a signal of a loop leaves the memory as long, or the loop's other signals inexact.
     """
-    if record.inputs > 1 or record.outputs == 1:
+    if record.inputs > 1:
         return False
-    if shifted.lag > 3 * SHALLOW:
+    if shifted.lag > max(6 * SHALLOW, 0.9 * shifts):
         return True
-    is_rough = shifted.error > CLEAR**3 * record.floor
+    is_rough = record.outputs > 1 and shifted.error > CLEAR**3 * record.floor
     return is_rough and (whole := survey(record)) is not None and whole.error < CLEAR * record.floor
 
 
@@ -122,6 +122,8 @@ def _with_more_dead_time(found: Fit) -> tuple[Fit, bool] | None:
     glance = survey(shifted)
     if record.outputs > 1 and (glance is None or glance.error > CLEAR**3 * max(found.error, record.floor)):
         return None  # the outputs are signals of one loop, and no longer explain each other
+    if glance and glance.lag > max(6 * SHALLOW, 0.9 * found.order):
+        return None
     other, deep = search(shifted, glance.lag if glance else 0)
     return (
         (other, deep)
