@@ -199,17 +199,13 @@ def _delayed(equation: Equation, signal: Signal, seconds: Array) -> Signal:
     late = list(scalars(signal))
     for i, duration in enumerate(seconds.tolist()):
         if (samples := in_samples(duration, equation.period)) and late[i].known != 0:
+            if samples > _limits.DELAY:
+                raise LoopfoldError(f'"delay" is longer than {_limits.DELAY:,} samples. Shorten it.')
             equation.undelayed.append(late[i])
-            equation.delays.append(require_short(samples))
+            equation.delays.append(samples)
             late[i] = Scalar("wire")
             equation.delayed.append(late[i])
     return Signal(late)
-
-
-def require_short(samples: float) -> float:
-    if samples > _limits.DELAY:
-        raise LoopfoldError(f'"delay" is longer than {_limits.DELAY:,} samples. Shorten it.')
-    return samples
 
 
 def _solved(drivers: Mapping[Scalar, Scalar]) -> dict[Scalar, Scalar]:
