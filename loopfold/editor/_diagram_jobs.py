@@ -28,6 +28,11 @@ from loopfold.views._draw import draw
 
 _SAMPLES_WITHOUT_DURATION = 500
 _MOST_BY_DEFAULT, _MOST_ELEMENTS = 6, 8
+_ADVICE = {
+    ": --blocks ": ", select ",
+    "Add them to --blocks, or leave that flag out": "Select them too, or select nothing",
+    "name them and the blocks between under --blocks": "select them and the blocks between",
+}
 
 
 @dataclass(frozen=True)
@@ -121,12 +126,19 @@ def fold(source: Source, blocks: Sequence[str]) -> Answer:
     return {
         "keys": keys if folded.steps else None,
         "steps": [asdict(step) for step in folded.steps],
-        "notes": folded.notes,
+        "notes": list(map(_for_the_mouse, folded.notes)),
         "frozen": [f"{name} = {value}" for name, value in folded.frozen.items()],
         "mismatch": folded.error,
         "before": {"svg": draw(diagram), **folded.before._asdict()},
         "after": {"svg": draw(folded.diagram), **folded.after._asdict()},
     }
+
+
+def _for_the_mouse(note: str) -> str:
+    """What the command's --blocks names is here the selection."""
+    for flag, selection in _ADVICE.items():
+        note = note.replace(flag, selection)
+    return note
 
 
 def _by_default(outputs: list[str]) -> list[str]:

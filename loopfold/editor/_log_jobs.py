@@ -38,8 +38,8 @@ from loopfold.views._figures import COLOURS, MUTED
 _LOGGED = "#A9B0BC"
 _RIVALS = {"best PID": COLOURS[4], "running PID": COLOURS[3]}
 _FIGURES = {
-    "load_iae": "IAE after a load",
-    "setpoint_iae": "IAE after a step",
+    "load_iae": "IAE, unit load",
+    "setpoint_iae": "IAE, unit step",
     "peak_sensitivity": "Peak sensitivity",
     "input_noise": "Input noise, %",
 }

@@ -9,10 +9,12 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import count
+from multiprocessing import resource_tracker
 from typing import Any
 
 from loopfold._errors import LoopfoldError, LoopfoldWarning
@@ -67,7 +69,8 @@ class Worker:
             each.__file__ for name, each in list(sys.modules.items()) if name.startswith("loopfold_plugin_")
         ]
         self._process = context.Process(target=_work, args=(far_end, plugins, self._warm_up, self._is_urgent))
-        self._process.start()
+        with _deaf_to_ctrl_c():
+            self._process.start()
         far_end.close()
 
     def _see_through(self, job: Job) -> Answer:
@@ -98,6 +101,20 @@ class Worker:
         }
 
 
+@contextmanager
+def _deaf_to_ctrl_c() -> Iterator[None]:
+    """A process that is started in here stays so, even while it imports and has no handler yet."""
+    if sys.platform == "win32":
+        yield
+    else:
+        resource_tracker.ensure_running()  # its own start would lift the mask
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            yield
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def _work(pipe: Any, plugins: list[str], warm_up: Callable[[], object], is_urgent: bool) -> None:
     jobs: queue.SimpleQueue[tuple[int, Callable[[], Answer]]] = queue.SimpleQueue()
     running, cancelled = 0, -1
@@ -116,7 +133,7 @@ def _work(pipe: Any, plugins: list[str], warm_up: Callable[[], object], is_urgen
                 jobs.put((number, call))
 
     def interrupt(*_: object) -> None:
-        """Ctrl-C in the terminal comes here too, and is the server's to act on."""
+        """On Windows, Ctrl-C in the terminal comes here too, and is the server's to act on."""
         nonlocal running
         if running == cancelled:
             running = 0

@@ -13,12 +13,12 @@ PATIENCE = 120
 
 
 class Server:
-    def __init__(self, folder, *arguments):
+    def __init__(self, folder, *arguments, **options):
         self.folder = folder
         command = [sys.executable, "-m", "loopfold", "edit", "--no-browser", *map(str, arguments)]
         environment = os.environ | {"PYTHONPATH": str(ROOT)}
         self.process = subprocess.Popen(
-            command, cwd=folder, env=environment, stdout=subprocess.PIPE, text=True
+            command, cwd=folder, env=environment, stdout=subprocess.PIPE, text=True, **options
         )
         self.address = self.process.stdout.readline().strip()
         parts = urlsplit(self.address)

@@ -68,6 +68,13 @@ def test_folding_drops_the_places_of_the_merged_blocks(cbc):
     assert _diagram_jobs.fold(source(cbc), [])["keys"]["layout"] == {"d": [400, -150]}
 
 
+@pytest.mark.parametrize("blocks", [[], ["s2", "u"]])
+def test_folding_gives_advice_without_flags(cbc, blocks):
+    notes = " ".join(_diagram_jobs.fold(source(cbc), blocks)["notes"])
+    assert "select" in notes.lower()
+    assert "--" not in notes
+
+
 def test_a_flag_that_begins_with_a_minus_stays_with_its_name():
     command = Flags(inputs=("a", "b"), limits="-1, 1").command("design", "log.csv", "-o", "out")
     assert command == "loopfold design log.csv --inputs a,b --limits=-1,1 -o out"

@@ -1,7 +1,9 @@
 import json
 import os
 import shutil
+import signal
 import socket
+import subprocess
 import time
 from urllib.parse import urlsplit
 
@@ -184,6 +186,20 @@ def test_a_long_run_tells_its_progress_and_ends_when_the_page_stops_listening(se
     assert server.call("run", file="cbc.json", signals=["y"], inputs={})["panels"][0][0]["y"][
         -1
     ] == pytest.approx(1)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
+def test_ctrl_c_stops_it_and_its_workers_in_silence(tmp_path):
+    def as_in_a_terminal():
+        os.setsid()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    with Server(tmp_path, stderr=subprocess.PIPE, preexec_fn=as_in_a_terminal) as server:
+        assert status(server, "/") == 401
+        os.killpg(server.process.pid, signal.SIGINT)
+        with server.process.stderr as said:  # it ends only once every process has let go of it
+            assert len(said.readlines()) == 1
+        assert server.process.wait(PATIENCE) == 130
 
 
 def test_a_port_that_is_taken(cli):

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import loopfold as lf
 from tests.building import diagram
 from tests.views.geometry import Picture
-from tests.views.topologies import TOPOLOGIES, tangle
+from tests.views.topologies import STEP, TOPOLOGIES, tangle
 
 
 def with_layout(built, layout):
@@ -38,6 +38,12 @@ def test_a_block_gives_way_to_one_that_is_pinned_on_it(cbc):
     picture = Picture(lf.draw(with_layout(cbc, {"u": list(spot)})))
     assert places(picture, ["r", "u"])["u"] == spot
     assert picture.faults() == []
+
+
+def test_an_output_that_nothing_reads_stays_straight_between_close_neighbours():
+    built = lf.Diagram({"a": STEP, "b": STEP}, dt=1, layout={"a": [0, 0], "b": [100, 0]})
+    picture = Picture(lf.draw(built))
+    assert (picture.faults(), [wire.bottom - wire.top for wire in picture.wires]) == ([], [0, 0])
 
 
 @settings(max_examples=10)

@@ -10,16 +10,19 @@ from loopfold._errors import LoopfoldError
 from loopfold.views._drawing._columns import TOO_TANGLED, abscissas, graphviz_spots
 from loopfold.views._drawing._flow import Flow
 from loopfold.views._drawing._netlist import Link
-from loopfold.views._drawing._pins import pinned
+from loopfold.views._drawing._pins import loose_ends, pinned
 from loopfold.views._drawing._router import MANY_WIRES, Request, Router, Routing
 from loopfold.views._drawing._rows import Row, ordinates, rows
-from loopfold.views._drawing._symbols import Area, Cell, Pin, Symbol
+from loopfold.views._drawing._symbols import WEST, Area, Cell, Pin, Symbol
 
 _SLACKS = (0, 1, 3, 6, 12, 24)
 """The cells that are added between parts, each time that a wire finds no way."""
 
 _BEND = 60
 """What a bend adds to the cost of a layout. The eye follows a straight wire easily across another."""
+
+_STUB = Symbol((), (Area(0, 0, 0, 0),), (Pin((0, 0), WEST, 0),))
+"""The point of an arrow that takes no room before it."""
 
 _STEPS_TO_IMPROVE, _STEPS_IN_ALL = 100_000, 1_500_000
 """Work is counted in the router's steps, not in seconds, so that a diagram always gives the same picture."""
@@ -53,11 +56,16 @@ class _Task:
 
 @lru_cache(maxsize=8)
 def _laid_out(task: _Task, places: tuple[tuple[str, Cell], ...]) -> Layout:
-    trials, net, pins = _Trials(task.flow, task.symbols), task.flow.net, dict(places)
-    if not pins:
-        return trials.automatic()
+    if not places:
+        return _Trials(task.flow, task.symbols).automatic()
+    net, pins = task.flow.net, dict(places)
+    ends = loose_ends(task.flow, task.symbols, pins)
+    trials = _Trials(task.flow, {**task.symbols, **dict.fromkeys(ends, _STUB)})
     is_whole = all(name in pins for name, part in net.parts.items() if part.block and " " not in name)
     centres = trials.centres(trials.order, 0) if is_whole else _laid_out(task, ()).centres
+    centres = centres | {
+        end: (centres[source][0] + x, centres[source][1] + y) for end, (source, (x, y)) in ends.items()
+    }
     for slack in _SLACKS:
         if layout := trials.routed(pinned(net, trials.rooms, centres, pins, slack), slack):
             return layout

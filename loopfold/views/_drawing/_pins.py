@@ -1,9 +1,11 @@
 """Moving parts to the places that a diagram's "layout" gives them, and the others out of their way."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Container, Iterator, Mapping, Sequence
 
+from loopfold.views._drawing._flow import Flow
 from loopfold.views._drawing._netlist import Netlist
-from loopfold.views._drawing._symbols import Area, Cell
+from loopfold.views._drawing._symbols import EAST, Area, Cell, Symbol
 
 _ON_FRAME = ("inlet", "outlet")
 
@@ -46,6 +48,20 @@ def pinned(
         for name in [name for name in centres if name not in places]:
             settle(name, (centres[name][0] + shifts[net.parts[name].kind], wish(name)[1]), sideways=False)
     return {name: places.get(name, centre) for name, centre in centres.items()}
+
+
+def loose_ends(
+    flow: Flow, symbols: Mapping[str, Symbol], pins: Container[str]
+) -> dict[str, tuple[str, Cell]]:
+    """The arrows from pinned blocks that nothing reads: each with its block, and its place from there."""
+    readers = Counter(link[:2] for link in flow.net.links)
+    ends = {}
+    for source, output, target, _ in flow.net.links:
+        if source in pins and flow.net.parts[target].kind == "end" and readers[source, output] == 1:
+            pin = symbols[source].outputs[output].at((0, 0), flow.facing[source])
+            if pin.outward == EAST:
+                ends[target] = source, pin.along(pin.lead + 1)
+    return ends
 
 
 def spread(

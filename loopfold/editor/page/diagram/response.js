@@ -283,7 +283,7 @@ export class Response {
   #renderMargins() {
     const { figures, sections = [], error, warnings = [] } = this.#analysis;
     const details = () =>
-      new Dialog("Analysis", "wide").show(
+      new Dialog("Analysis", "middling").show(
         [warnings.map((each) => note(each, "warning")), findings(sections)],
         h("button", { class: "primary" }, "Close"),
       );
@@ -321,7 +321,7 @@ function cards({ stable, loop, gain_margin, phase_margin, delay_margin, peak_sen
   if (!stable)
     return [
       verdict,
-      h("p", { class: "summary" }, "Margins mean nothing until it is. The details name the blocks."),
+      h("p", { class: "summary" }, "An unstable loop has no margins. The details name the blocks at fault."),
     ];
   /** @param {number | null} value @param {string} [unit] */
   const shown = (value, unit = "") => (value === null ? "∞" : number(value) + unit);
