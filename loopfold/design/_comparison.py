@@ -38,15 +38,18 @@ class Entrant:
 
 
 def rivals(controller: Controller, trial: Trial) -> list[Entrant]:
-    """The best PID under the same bounds, and the PID that was running; each if there is one.
+    """The best PID that is as robust and as quiet, and the PID that was running; each if there is one.
 
     Beside the best PID itself comes the best PI, since much equipment has no usable derivative.
     """
     problem, found, is_pid = trial.problem, [], controller.form == "pid"
-    as_robust = replace(problem, settings=replace(problem.settings, robustness=controller.bound))
+    noise = 100 * float(problem.criteria.performance(controller.feedback).noise.max())
+    alike = replace(
+        problem, settings=replace(problem.settings, robustness=controller.bound, input_noise=noise)
+    )
     if not is_pid or any(loop["kd"] for loop in controller.tuning["loops"]):
         with suppress(LoopfoldError):
-            best, name = pid(as_robust, derivative=not is_pid), "best PI" if is_pid else "best PID"
+            best, name = pid(alike, derivative=not is_pid), "best PI" if is_pid else "best PID"
             found.append(_tried(name, best, Feedforward.of(problem, best.feedback), trial))
     if problem.evidence.log.setpoints and (loops := running_pids(problem)):
         feedforward = Feedforward.of(problem, controller.feedback)

@@ -8,6 +8,7 @@ import numpy as np
 
 from loopfold._arrays import Array
 from loopfold.design._plants import Feedback, Plants, frequencies, inverses, peaks, product, singular_range
+from loopfold.lti._algebra import markov
 from loopfold.lti._observer import without_dead_time
 from loopfold.lti._system import Complex, LinearSystem
 
@@ -19,6 +20,8 @@ DRIFT = 0.2
 
 DELAY_DRIFT = 0.15
 """And the delay by this share. At the logged gain, also by the sample that computing may take."""
+
+_SLOPE_SAMPLES = 2000
 
 _TIMES = np.unique(np.geomspace(1, 2e5, 220).round()) - 0.5
 """The samples, plus a half, at which a response's running sum is taken."""
@@ -37,6 +40,8 @@ class Performance(NamedTuple):
     """Where the sensitivity first reaches 1/√2, in radians per sample."""
     lead: float
     """`peak_action` over the least gain that a loop with this bandwidth could have."""
+    spillover: float
+    """The loop gain around `Criteria.hidden`. Below 1, no such plant can make the loop unstable."""
 
     @property
     def load_error(self) -> float:
@@ -53,6 +58,8 @@ class Criteria:
     dead_time: int
     sensor_noise: Array
     input_range: Array
+    hidden: Array
+    """At each frequency and on each path, how much more gain the plant may have, at any phase."""
 
     @classmethod
     def of(
@@ -60,12 +67,15 @@ class Criteria:
         model: LinearSystem,
         alternatives: list[LinearSystem],
         misfit: float,
+        unmodelled: float,
         sensor_noise: Array,
         input_range: Array,
     ) -> Self:
+        """`unmodelled` is how surely, from 0 to 1, the log holds more than the model and white noise."""
         plants = Plants.of([model, *alternatives], frequencies(model))
         plausible = plants[[0]] + plants[[0]].changed(1 + misfit) + plants[range(1, len(plants))]
-        return cls(plants[[0]], plausible, without_dead_time(model)[1], sensor_noise, input_range)
+        hidden = unmodelled * _shortfall(model, plants.gains[0], plants.radians)
+        return cls(plants[[0]], plausible, without_dead_time(model)[1], sensor_noise, input_range, hidden)
 
     @property
     def radians(self) -> Array:
@@ -118,7 +128,8 @@ class Criteria:
         bandwidth = float(np.interp(np.sqrt(0.5), rising, w))
         lead = peak * float(np.interp(bandwidth, w, self._weakest))
         errors = self.step_errors(product(S, self.response), self.dead_time)
-        return Performance(errors, np.sqrt(power) / self.input_range, peak, bandwidth, lead)
+        spillover = float((np.abs(action) * self.hidden.sum(axis=2)[:, np.newaxis]).sum(axis=2).max())
+        return Performance(errors, np.sqrt(power) / self.input_range, peak, bandwidth, lead, spillover)
 
     def step_errors(self, response: Complex, dead_time: int = 0) -> Array:
         """The IAE after a unit step, on each path of a stable system with no DC gain.
@@ -147,3 +158,18 @@ class Criteria:
         sums[:, 0] += left[:, 0]
         sums *= w[1:] / np.sin(w[1:] / 2) / np.pi
         return np.asarray(np.diff(sums, axis=0, prepend=0, append=np.eye(1, len(self.radians))))
+
+
+def _shortfall(model: LinearSystem, response: Complex, radians: Array) -> Array:
+    """How far the model's gain falls below that of one lag and a dead time with the same steepest slope.
+
+    A log that the model does not wholly explain may well have dead time where the model has quick lags, and
+    a controller that cancels those lags would then swing.
+    """
+    differenced = 2 * np.sin(radians / 2)[:, np.newaxis, np.newaxis]
+    slopes = np.abs(response) * differenced
+    steepest = np.fmin(slopes.max(axis=0), np.abs(markov(model, model.order + _SLOPE_SAMPLES)).max(axis=0))
+    beyond = np.maximum.accumulate(slopes) >= steepest
+    # Two integrators have no steepest slope.
+    bounded = slopes[0] < 1.01 * slopes[1]
+    return np.asarray((steepest - slopes).clip(min=0) / differenced * (beyond & bounded))

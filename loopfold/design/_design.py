@@ -1,6 +1,7 @@
 """From a log to a controller, and the evidence on which to trust it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
@@ -112,14 +113,18 @@ def designed(inspection: Inspection, settings: Settings, files: Sequence[Path] =
     problem = Problem.of(evidence, settings, ", ".join(each.name for each in files) or "the log")
     require_steerable(problem)
     controller = MAKERS[settings.form](problem)
+    bandwidth = problem.criteria.performance(controller.feedback).bandwidth
+    require_explained(evidence, bandwidth)
     feedforward = Feedforward.of(problem, controller.feedback)
 
     keys = controller_keys(problem, controller, feedforward, settings.limits)
     outcome = Trial.of(problem, controller, keys)
-    bandwidth = problem.criteria.performance(controller.feedback).bandwidth
+    # As much time for the set point as for the load lets loop.json be tried with a longer tau.
+    trial = outcome.tight()
+    trial = replace(trial, tracking=max(trial.tracking, trial.rejecting))
     return Design(
         controller=Diagram.from_dict(keys),
-        loop=outcome.tight().loop(keys),
+        loop=trial.loop(keys),
         form=controller.form,
         tau=controller.tau if controller.tau[1:] else next(iter(controller.tau), None),
         fit=float(evidence.fits.mean()),

@@ -20,6 +20,12 @@ from loopfold.lti._system import LinearSystem
 QUIETEST = 1e-4
 """No sensor is taken to have less noise than this share of its signal's spread, whatever the log shows."""
 
+LIKENESS = (0.15, 0.4)
+"""The correlations of neighbouring errors up to which they are noise, and from which they are not."""
+
+FAR, STRAY, MOST_STRAYS = 0.5, 5.0, 0.15
+"""A stray is off by this share of the model's gain, and by this many times the median; at most so many."""
+
 WANDERING_MISFIT = 0.1
 """In closed loop, or on a plant that does not settle, a greater misfit is put down to a wandering load."""
 
@@ -72,6 +78,15 @@ class Evidence:
         return min(1 - float(self.fits.min()) / 100, 1 if self.fit_is_telling else WANDERING_MISFIT)
 
     @property
+    def unmodelled(self) -> float:
+        """0 if what the model leaves is white noise, and up to 1 as each error resembles the one before."""
+        if self.behavior.exact:
+            return 0
+        errors = self.measured.y - self.explained
+        likeness = np.sum(errors[1:] * errors[:-1], axis=0) / np.sum(errors**2, axis=0).clip(min=1e-300)
+        return float(np.interp(likeness.max(), LIKENESS, (0, 1)))
+
+    @property
     def patience(self) -> int:
         """The most samples that a loop may take. A slower one would rest on what no one has seen."""
         return SLOWEST if self.behavior.exact else min(len(self.measured) // 2, SLOWEST)
@@ -87,9 +102,20 @@ class Evidence:
     @cached_property
     def sensor_noise(self) -> Array:
         noise = self.behavior._sensor_noise
-        if noise is None:
-            noise = np.diff(self.measured.y - self.explained, axis=0).std(axis=0) / np.sqrt(2)
-        return np.maximum(noise, QUIETEST * self.output_spread)
+        return np.maximum(0 if noise is None else noise, QUIETEST * self.output_spread)
+
+    @cached_property
+    def alternatives(self) -> list[LinearSystem]:
+        """Scaled, and without the few that are far from the model just where the log shows most."""
+        model, *others = (self.scaled(each) for each in (self.behavior.system, *self.behavior.alternatives))
+        low, high = self.behavior.band
+        w = np.sqrt(max(low, 1 / self.patience) * max(high, 1 / self.patience))
+        gain = model.frequency_response(w)
+        errors = np.array([np.linalg.norm(each.frequency_response(w) - gain) for each in others])
+        if not others:
+            return []
+        far = max(FAR * np.linalg.norm(gain), STRAY * np.median(errors), np.quantile(errors, 1 - MOST_STRAYS))
+        return [each for each, error in zip(others, errors, strict=True) if error <= far]
 
     def input_range(self, limits: Limits) -> Array:
         """Between the limits, or else as far as the log went."""

@@ -48,8 +48,9 @@ class Problem:
         meaning = f"the behaviour that explains {source} with a fit of {evidence.fits.mean():.1f}%"
         criteria = Criteria.of(
             evidence.scaled(recording.behavior.system),
-            [evidence.scaled(each) for each in evidence.behavior.alternatives],
+            evidence.alternatives,
             evidence.misfit,
+            evidence.unmodelled,
             evidence.sensor_noise / evidence.output_spread,
             evidence.input_range(settings.limits) / evidence.input_spread,
         )

@@ -18,6 +18,9 @@ from loopfold.solvers._simulate import simulate
 UNEXPLAINED = 0.15
 """A controller is taken for a PID if one gives its input within this share of that input's spread."""
 
+NEAR = 0.1
+"""An output within this share of its spread is at its set point."""
+
 FEWEST = 30
 """Samples off the limits, to fit a PID to."""
 
@@ -37,8 +40,13 @@ class Replay(NamedTuple):
 
     @property
     def mean_errors(self) -> Array:
-        """A row as logged and a row as replayed, with a column for each output."""
-        return np.asarray(np.abs(self.r - np.array([self.logged, self.replayed])).mean(axis=1))
+        """A row as logged and a row as replayed, with a column for each output.
+
+        They count from when the log first came near its set point: no controller shortens a warm-up.
+        """
+        errors = np.abs(self.r - np.array([self.logged, self.replayed]))
+        arrival = (errors[0] <= NEAR * self.logged.std(axis=0)).all(axis=1).argmax()
+        return np.asarray(errors[:, arrival:].mean(axis=1))
 
 
 def replay(problem: Problem, controller: Controller, feedforward: Feedforward | None) -> Replay | None:
@@ -63,7 +71,9 @@ def replay(problem: Problem, controller: Controller, feedforward: Feedforward | 
     blocks["y"] = {"type": "Sum", "in": ["y_logged", "plant"]}
     # A controller that began far from its set point was at a limit, and not at rest there.
     holding = (
-        run.u[0] if np.all(np.abs(r[0] - run.y[0]) < problem.evidence.output_spread / 10) else problem.point.u
+        run.u[0]
+        if np.all(np.abs(r[0] - run.y[0]) < NEAR * problem.evidence.output_spread)
+        else problem.point.u
     )
     started = keys | {"parameters": keys["parameters"] | by_channel("u0", holding)}
     try:

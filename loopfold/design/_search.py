@@ -12,11 +12,14 @@ from loopfold.design._criteria import Criteria
 from loopfold.design._plants import Feedback
 from loopfold.design._sqp import sqp_path
 
-NOISE_PRICE = 0.1
-"""The power of the input's noise in the cost: twice the noise must cut the error by 7%."""
+NOISE_PRICE, CHEAP_NOISE = 0.25, 0.01
+"""The cost is the IAE times (1 + noise/CHEAP_NOISE) to this power. From 1% to 4%, noise must gain a fifth."""
 
 LEAD = 20.0
 """The bound on `Performance.lead`. It is that of a PID whose derivative is filtered at a tenth of Td."""
+
+SPILLOVER = 0.4
+"""Dead time in place of a lag changes the phase too, which about doubles the difference in gain."""
 
 WORST_ROBUSTNESS = 5.0
 """No loop with a higher peak sensitivity is worth running."""
@@ -36,8 +39,9 @@ _MISS_PRICE = 20.0
 _SLOW_PRICE = 0.03
 """What the cost still counts for in the search for the safest, which would else have no integral left."""
 
+_TRIES = 3
 _FEW = 4
-"""With more parameters than this, the second start is used only if the first leads nowhere."""
+"""With more parameters than this, the other starts are used only if the first leads nowhere."""
 
 _JOINING = 3
 """The plants of each kind that join the search in each round, worst first."""
@@ -62,6 +66,7 @@ class Bounds(NamedTuple):
     """On the plausible plants. The drifted ones are allowed its square."""
     noise: float
     lead: float = LEAD
+    spillover: float = SPILLOVER
 
 
 class Optimum(NamedTuple):
@@ -79,12 +84,14 @@ def optimum(family: Family, criteria: Criteria, bounds: Bounds) -> Optimum | Non
     starts = search.starts()
     found = search.cheapest(starts[0])
     if len(found) <= _FEW or search.merit(found) >= _FAILED:
-        found = min(found, search.cheapest(starts[1]), starts[1], key=search.merit)
+        found = min(found, *map(search.cheapest, starts[1:]), key=search.merit)
     if search.merit(found) < _FAILED:
         return Optimum(found, bounds)
-    for loose in bounds, Bounds(bounds.peak_sensitivity, np.inf, np.inf):
+    # What guards against errors in the model gives way first, then robustness, and noise last.
+    for noise in bounds.noise, np.inf:
+        loose = Bounds(bounds.peak_sensitivity, noise, np.inf, np.inf)
         search = _Search(family, criteria, loose)
-        safest = min(map(search.safest, (found, *starts)), key=search.danger)
+        safest = min(map(search.safest, (found, starts[0])), key=search.danger)
         least = -1 / search.danger(safest) if search.danger(safest) < 0 else np.inf
         bound = max(float(f"{ROOM * least:.3g}"), bounds.peak_sensitivity)
         if bound <= max(WORST_ROBUSTNESS, bounds.peak_sensitivity):
@@ -99,7 +106,7 @@ class _Figures(NamedTuple):
     distances: Array
     """The least 1/‖S‖ in each band of frequencies; and then the root of that for the drifted plants."""
     slack: Array
-    """The logarithms of the bounds on noise and lead, over what they bound."""
+    """The logarithms of the bounds on noise, lead and spillover, over what they bound."""
 
 
 class _Watched(NamedTuple):
@@ -116,11 +123,11 @@ class _Search:
         self._known: dict[tuple[bytes, _Watched | None], _Figures] = {}
 
     def starts(self) -> list[Array]:
-        """The most promising one, and the best that keeps the bounds; or else one of another shape."""
+        """The most promising one, the best that keeps the bounds, and those of other shapes."""
         shapes = list(zip(*map(self.family.starts, np.geomspace(*_SCAN)), strict=True))
         promising = sorted((self._least(shape, self._promise) for shape in shapes), key=self._promise)
         sound = self._least([start for shape in shapes for start in shape], self.merit)
-        return [promising[0], promising[1] if sound is promising[0] else sound]
+        return list({id(start): start for start in (promising[0], sound, *promising)}.values())[:_TRIES]
 
     def merit(self, parameters: Array, watched: _Watched | None = None) -> float:
         """The cost of what keeps the bounds. What does not ranks behind, by how far it misses them."""
@@ -194,7 +201,7 @@ class _Search:
         """On all the plants that count, unless some are `watched`."""
         key = parameters.tobytes(), watched
         if key not in self._known:
-            self._known[key] = _Figures(_FAILED, np.full(2 * len(self._bands), -2.0), np.full(2, -10.0))
+            self._known[key] = _Figures(_FAILED, np.full(2 * len(self._bands), -2.0), np.full(3, -10.0))
             with suppress(LoopfoldError, np.linalg.LinAlgError), np.errstate(all="ignore"):
                 found = self._computed(self.family.feedback(parameters), watched)
                 if np.isfinite(np.hstack(found)).all():
@@ -212,7 +219,9 @@ class _Search:
         # The error of a loop that is slower than the grid would be cut short.
         is_judged = distances[0].min() > 0 and performance.bandwidth > 5 * criteria.radians[0]
         return _Figures(
-            np.log(performance.load_error * noise**NOISE_PRICE) if is_judged else _FAILED,
+            np.log(performance.load_error * (1 + noise / CHEAP_NOISE) ** NOISE_PRICE)
+            if is_judged
+            else _FAILED,
             np.minimum.reduceat(both, self._bands, axis=1).ravel().clip(-2, 2),
-            np.log(np.array(self.bounds[1:]) / [noise, performance.lead]).clip(max=10),
+            np.log(np.array(self.bounds[1:]) / [noise, performance.lead, performance.spillover]).clip(max=10),
         )

@@ -13,6 +13,8 @@ from loopfold.lti._approximate import SINGULAR
 LEAST_FIT = 25.0
 """Percent. A perfect model scores 29 when the noise is as strong as the response."""
 
+GOOD_FIT = 80.0
+
 FAINT_GAIN = 0.1
 """A DC gain below this share of the largest gain may be none at all."""
 
@@ -45,9 +47,12 @@ def require_square_and_moving(log: Log) -> None:
             )
 
 
-def require_explained(evidence: Evidence) -> None:
+def require_explained(evidence: Evidence, bandwidth: float | None = None) -> None:
+    """Where a low fit may come from a wandering load, the log must show the plant at `bandwidth`."""
     fits, system = evidence.fits, evidence.behavior.system
-    if not fits.min() >= LEAST_FIT and (evidence.fit_is_telling or not (system.B.any() or system.D.any())):
+    is_idle = not (system.B.any() or system.D.any())
+    is_unseen = bandwidth is not None and not _is_shown(evidence, bandwidth)
+    if not fits.min() >= LEAST_FIT and (evidence.fit_is_telling or is_idle or is_unseen):
         raise LoopfoldError(
             f"the log explains too little: the best linear model has a fit of {max(fits.min(), 0):.0f}% on "
             f'"{evidence.log.output_names[fits.argmin()]}", and a controller needs {LEAST_FIT:.0f}%. Check '
@@ -81,13 +86,24 @@ def doubts(problem: Problem, bandwidth: float) -> list[str]:
             "actuators' gains will then upset the other outputs. Calibrate them, or choose other inputs."
         )
     low, high = evidence.behavior.band
-    if not low <= CROSSOVER * bandwidth or not bandwidth <= high:
+    # An empty band has its own warning.
+    if low < high and not _is_shown(evidence, bandwidth):
         found.append(
             f"the loop acts near {bandwidth / evidence.dt:.2g} rad/s, and the log shows the plant only from "
             f"{low / evidence.dt:.2g} to {high / evidence.dt:.2g} rad/s. Try the controller with care, or "
             f"record {'shorter' if bandwidth > high else 'longer'} steps."
         )
+    if evidence.fits.min() < GOOD_FIT and evidence.unmodelled and not evidence.behavior.warnings:
+        found.append(
+            f"the fit is only {max(evidence.fits.min(), 0):.0f}%, and the rest is not sensor noise: the "
+            "plant is not linear, or was disturbed. Try the controller over the whole of its range."
+        )
     return found
+
+
+def _is_shown(evidence: Evidence, bandwidth: float) -> bool:
+    low, high = evidence.behavior.band
+    return low < high and low <= CROSSOVER * bandwidth and bandwidth <= high
 
 
 def _may_have_no_gain(problem: Problem) -> bool:

@@ -57,7 +57,7 @@ def design_plot(title: str, curves: Curves) -> Figure:
     # Fixed margins: solving for them takes as long as drawing.
     figure.set_layout_engine("none")
     edges = {"left": 0.06, "right": 0.985, "top": 1 - 0.75 / height, "bottom": 0.55 / height}
-    grid = figure.add_gridspec(rows, 3, wspace=0.24, hspace=0.4, **edges)
+    grid = figure.add_gridspec(rows, 3, wspace=0.24, hspace=0.45, **edges)
     measured = np.vstack([each.y for each in log.experiments])
 
     def panel(cell: Any, name: str) -> Axes:

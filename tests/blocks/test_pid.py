@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from tests.building import block, refusal, response, run, white
+import loopfold as lf
+from tests.building import block, diagram, refusal, response, run, white
 
 GAINS = {"kp": 2, "ki": 0.9, "kd": 1.2, "tf": 0.1}
 
@@ -128,3 +129,11 @@ def test_a_pid_that_is_wired_wrongly(ports, keys, cause):
 def test_first_value_holds_the_first_sample():
     u = white(9, 2)
     assert_array_equal(response("FirstValue", u), np.tile(u[0], (9, 1)))
+
+
+@pytest.mark.parametrize("keys", [{}, {"kd": 1}, {"kd": 1, "at_rest": True, "upper": 5}])
+def test_without_an_integral_there_is_no_pole_at_one(keys):
+    blocks = {"e": block("Input"), "u": block("PID", "e", kp=2, **keys)}
+    system = lf.linearize(diagram(blocks), "e", "u").system
+    assert np.abs(system.poles()).max(initial=0) < 0.5
+    assert system.dc_gain().item() == pytest.approx(2)

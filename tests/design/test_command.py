@@ -27,6 +27,15 @@ def test_it_writes_a_controller_that_needs_nothing_else(cli, heater_file, tmp_pa
     assert (controller.inputs, controller.outputs, controller.dt) == (("r", "y"), ("u",), 0.5)
 
 
+def test_the_verdict_as_json(cli, heater_file, tmp_path):
+    lines = heater_file.read_text().splitlines()
+    heater_file.write_text("\n".join([*lines[:300], "149.5,,", *lines[301:]]))
+    status, out, _ = cli("design", heater_file, *COLUMNS, "--form", "pid", "--json", "-o", tmp_path / "out")
+    found = json.loads(out)
+    assert (status, found["form"], found["tuning"]["loops"][0]["action"]) == (0, "pid", "direct")
+    assert any("line 301" in each for each in found["warnings"])
+
+
 def test_a_doubt_is_in_the_verdict_and_explained_on_standard_error(cli, heater_file, tmp_path):
     status, out, err = cli("design", heater_file, *COLUMNS, "--tau", "0.5", "-o", tmp_path)
     assert status == 0

@@ -38,6 +38,11 @@ def best_pi(name):
     return judge.score(judge.pid(*judge.best(PLANTS[name][1], derivative=False))).load
 
 
+def worst_peak(result):
+    """On the plants that fit the log."""
+    return result._outcome.trial.problem.criteria.worst_peak(result._controller.feedback)
+
+
 @pytest.mark.parametrize(("form", "allowed"), [("auto", 1), ("pid", 1.25)])
 @pytest.mark.parametrize("name", PLANTS)
 def test_a_load_is_rejected_as_well_as_by_the_best_pi(name, form, allowed):
@@ -47,7 +52,8 @@ def test_a_load_is_rejected_as_well_as_by_the_best_pi(name, form, allowed):
     assert result.form == form.replace("auto", "observer")
     assert loop.is_stable()
     assert np.abs(loop.response(3000, d=1)[0]).sum() <= allowed * best_pi(name)
-    assert loop.peak_sensitivity() == pytest.approx(bound, abs=0.2)
+    assert loop.peak_sensitivity() <= bound + 0.05
+    assert worst_peak(result) == pytest.approx(bound, abs=0.02)
 
 
 @pytest.mark.parametrize("name", ["oven", "level", "unstable"])
@@ -74,6 +80,13 @@ def test_the_verdicts_figures_are_those_of_the_loop():
     assert found["noise_gain"] is None
 
 
+def test_a_log_with_unexplained_structure_allows_dead_time_in_place_of_a_quick_lag():
+    u, y = record(sampled([0.7], [2000, 141, 1], 1.0, dead=4), 50, samples=1500, hold=150)
+    bent = Trajectory(u, y + 0.1 * y**2)
+    loop = Loop.of(lf.design(bent, dt=1).controller, sampled([0.7], [140, 1], 1.0, dead=15))
+    assert loop.is_stable()
+
+
 def test_a_dead_time_plant_keeps_the_papers_form():
     log = Trajectory(*record(sampled([1], [3, 1], 1.0, dead=30), 30, samples=1000))
     assert lf.design(log, dt=1).form == "cbc"
@@ -91,7 +104,8 @@ def test_the_bounds_are_the_users(form):
     plant, sensor = PLANTS["one lag"][0], logged("one lag").y.std() / 100
     gentle = lf.design(logged("one lag"), dt=1, form=form, robustness=1.1)
     quiet = lf.design(logged("one lag"), dt=1, form=form, input_noise=0.5)
-    assert Loop.of(gentle.controller, plant).peak_sensitivity() == pytest.approx(1.1, abs=0.02)
+    assert Loop.of(gentle.controller, plant).peak_sensitivity() <= 1.11
+    assert form == "cbc" or worst_peak(gentle) == pytest.approx(1.1, abs=0.02)
     assert 100 * sensor * Loop.of(quiet.controller, plant).noise_gain() / 2 == pytest.approx(0.5, rel=0.1)
 
 

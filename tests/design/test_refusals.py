@@ -17,7 +17,7 @@ SINGULAR = grid([[lag(1, 5), lag(2, 9, 1)], [lag(2, 3), lag(4, 7, 2)]])
 @pytest.mark.parametrize(
     ("plant", "cause"),
     [
-        (sampled([1], [100, -1], 1.0), "unstable"),
+        (sampled([1], [100, -1], 1.0), "unstable|explains too little"),
         (sampled([1], [5, 1, 0], 1.0), "integrating"),
         (sampled([10, 0], [50, 15, 1], 1.0), "DC gain.*zero"),
         (SINGULAR, "DC gain is singular"),
@@ -27,6 +27,18 @@ SINGULAR = grid([[lag(1, 5), lag(2, 9, 1)], [lag(2, 3), lag(4, 7, 2)]])
 def test_a_plant_that_ibc_cannot_control(plant, cause, decibels):
     with pytest.raises(lf.LoopfoldError, match=cause):
         lf.design(Trajectory(*record(plant, decibels, samples=400)), dt=1, form="cbc")
+
+
+def test_a_plant_too_unstable_for_its_delay():
+    log = Trajectory(*record(sampled([1], [10, -1], 1.0, dead=16), None, samples=90, hold=2))
+    with pytest.raises(lf.LoopfoldError, match="cannot be controlled robustly"):
+        lf.design(log, dt=1, form="pid")
+
+
+def test_pids_that_work_against_one_another():
+    plant = grid([[lag(1, 5), lag(2, 9, 1)], [lag(2, 3), lag(1, 7, 2)]])
+    with pytest.raises(lf.LoopfoldError, match="another order"):
+        lf.design(Trajectory(*record(plant, None, samples=100, hold=2)), dt=1, form="pid")
 
 
 def test_rounding_does_not_hide_a_singular_gain():
@@ -69,6 +81,9 @@ U, Y = record(lag(2, 5), None, samples=50, hold=2, u0=40)
         (None, {"limits": (np.nan, 1)}, "leave no room"),
         (None, {"limits": (1, 2, 3)}, "3 numbers"),
         (None, {"limits": (-1, 1)}, "log's own units"),
+        (None, {"robustness": 1}, "must be above 1"),
+        (None, {"input_noise": 0}, "must be above 0"),
+        (None, {"form": "pid", "tau": 5}, "PID has no tau"),
         (None, {"form": "unifed"}, 'Did you mean "unified"'),
         (None, {"form": "unified", "limits": (0, 100)}, "anti-windup"),
     ],

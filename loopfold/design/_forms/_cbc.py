@@ -13,6 +13,7 @@ from loopfold.design._evidence import Evidence
 from loopfold.design._filter import FilterChoice, Lags
 from loopfold.design._plants import Feedback, determinants, inverses, peaks, product, singular_range
 from loopfold.design._problem import Controller, Keys, Problem
+from loopfold.design._search import SPILLOVER
 from loopfold.design._settings import Limits
 from loopfold.graph._diagram import Diagram
 from loopfold.lti._approximate import INTEGRATING
@@ -35,8 +36,9 @@ _USE_THE_OBSERVER = 'The forms "cbc" and "unified" need a plant that settles. Us
 _UNFOLDABLE = 'this controller cannot be folded into one block without losing accuracy. Use the form "cbc".'
 
 
-def cbc(problem: Problem) -> Controller:
-    return _Tuner(problem).tuned()[0]
+def cbc(problem: Problem, *, as_observer: bool = False) -> Controller:
+    """`as_observer` adds the bounds that the observer form keeps, so that the two can be compared."""
+    return _Tuner(problem, as_observer).tuned()[0]
 
 
 def unified(problem: Problem) -> Controller:
@@ -77,8 +79,9 @@ def _inversion(lags: Lags) -> Keys:
 class _Tuner:
     """Chooses the fastest filter that is robust to what the log leaves open, and quiet enough."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, as_observer: bool = False) -> None:
         _require_settling(problem.evidence)
+        self.as_observer = as_observer
         self.problem, self.criteria, self.bound = problem, problem.criteria, problem.settings.robustness
         inverse = problem.evidence.scaled_inverse(problem.recorded.inverse(approximate=True))
         self.inverse = inverse.frequency_response(self.criteria.radians)
@@ -133,10 +136,12 @@ class _Tuner:
         if (gain := self.gain(lags)) > self.allowed_gain:
             yield f"its noise gain is {gain:.3g}, where this log's noise allows {self.allowed_gain:.3g}"
         feedback, loose = self.feedback(lags), DRIFT_ALLOWANCE * self.bound
-        if allowed := self.problem.settings.input_noise:
-            noise = 100 * self.criteria.performance(feedback).noise.max()
-            if noise > allowed:
-                yield f"sensor noise would move the input by {noise:.2g}% of its range, above {allowed:g}%"
+        settings, performance = self.problem.settings, self.criteria.performance(feedback)
+        if (self.as_observer or settings.input_noise) and performance.noise.max() > settings.noise_bound:
+            noise = f"{performance.noise.max():.1%} of its range, above {settings.noise_bound:.1%}"
+            yield f"sensor noise would move the input by {noise}"
+        if self.as_observer and performance.spillover > SPILLOVER:
+            yield "it cancels quick lags that the log cannot tell from dead time"
         if (peak := peaks(self.drifted.distances(feedback, by_eigenvalues=True)).max()) > loose:
             yield f"one more sample of delay and {DRIFT:.0%} more gain {_outcome(peak, loose)}"
         if (peak := self.criteria.worst_peak(feedback)) > self.bound:

@@ -22,9 +22,8 @@ def auto(problem: Problem) -> Controller:
     evidence, settings = problem.evidence, problem.settings
     asked = min(settings.tau) / evidence.dt + evidence.behavior.delay if settings.tau else 0
     is_prompt = evidence.slowest_lag <= PROMPT_LAG * asked
-    as_quiet = replace(problem, settings=replace(settings, input_noise=100 * settings.noise_bound))
     try:
-        simple = cbc(problem if is_prompt else as_quiet)
+        simple = cbc(problem, as_observer=not is_prompt)
     except LoopfoldError:
         return observer(problem)
     if is_prompt:

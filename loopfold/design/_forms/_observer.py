@@ -18,8 +18,8 @@ from loopfold.lti._compensator import Compensator, with_loads
 from loopfold.lti._observer import kalman_gain
 from loopfold.lti._system import Complex
 
-SHAPES = ((1, 0.3, 1), (3, 0.2, 1), (0.3, 1, 0.5), (1, 1, 0.3))
-"""Where the search starts: the feedback's gain, the integral's and the observer's, for a crossover at 1."""
+SHAPES = ((1, 0.3, 1, 0), (3, 0.2, 1, 0), (0.3, 1, 0.5, 0), (1, 1, 0.3, 0), (2, 0.3, 0.5, 0.3))
+"""The starts: the gains of the feedback, integral, observer and correction, for a crossover at 1."""
 
 DIGITS = 5
 
@@ -99,8 +99,11 @@ class Observers:
 
     def starts(self, radians: float) -> Iterator[Array]:
         gains = 1 / np.linalg.norm(self.criteria.response_at(radians), axis=0)
-        for feedback, load, noise in SHAPES:
-            yield np.append(np.log(np.outer([feedback, load * radians, noise], gains)), [0] * self.corrects)
+        for feedback, load, noise, correction in SHAPES:
+            yield np.append(
+                np.log(np.outer([feedback, load * radians, noise], gains)),
+                [np.log1p(correction / radians)] * self.corrects,
+            )
 
     def weights(self, parameters: Array) -> Weights:
         """In the log's units, with the first output's as the measure of the others."""

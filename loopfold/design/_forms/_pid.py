@@ -27,7 +27,7 @@ UNFILTERED = 0.01
 """So is a filter shorter than this share of the sample period."""
 
 WEIGHTS = np.linspace(1, 0, 21)
-OVERSHOOT_PRICE = 3.0
+OVERSHOOT_PRICE = 6.0
 """In the choice of the set-point weight, error beyond the set point counts this many times."""
 
 DIGITS = 4
