@@ -99,31 +99,36 @@ static double entry(int row, int column)
     return sin(n * n) / 8;
 }
 
-/* A is stored by columns, so that gcc can vectorise the product without reordering a sum. */
+/* [A; C] by columns, in gcc's vector types. Plain loops, which gcc vectorises itself, take twice as long. */
+typedef double Four __attribute__((vector_size(32)));
+enum { ROWS = ORDER / 4 + 1 };
+
 void dense(long samples, double *out)
 {
-    _Alignas(64) double columns[ORDER][ORDER], B[ORDER], C[ORDER], x[ORDER] = {0};
+    Four columns[ORDER][ROWS] = {{{0}}}, B[ROWS] = {{0}};
+    union {
+        Four rows[ROWS];
+        double elements[4 * ROWS];
+    } x = {{{0}}};
     for (int j = 0; j < ORDER; ++j) {
-        B[j] = entry(ORDER, j), C[j] = entry(ORDER + 1, j);
+        B[j / 4][j % 4] = entry(ORDER, j), columns[j][ROWS - 1][0] = entry(ORDER + 1, j);
         for (int i = 0; i < ORDER; ++i) {
-            columns[j][i] = entry(i, j);
+            columns[j][i / 4][i % 4] = entry(i, j);
         }
     }
     for (long k = 0; k < samples; ++k) {
-        double y = 0, next[ORDER];
-        for (int i = 0; i < ORDER; ++i) {
-            next[i] = B[i] * (k >= 1 ? 1 : 0);
+        Four next[ROWS];
+        for (int i = 0; i < ROWS; ++i) {
+            next[i] = B[i] * (k >= 1 ? 1.0 : 0.0);
         }
         for (int j = 0; j < ORDER; ++j) {
-            y += C[j] * x[j];
-#pragma GCC unroll 64
-            for (int i = 0; i < ORDER; ++i) {
-                next[i] += columns[j][i] * x[j];
+            for (int i = 0; i < ROWS; ++i) {
+                next[i] += columns[j][i] * x.elements[j];
             }
         }
-        out[k] = y;
-        for (int i = 0; i < ORDER; ++i) {
-            x[i] = next[i];
+        for (int i = 0; i < ROWS; ++i) {
+            x.rows[i] = next[i];
         }
+        out[k] = x.elements[ORDER];
     }
 }

@@ -58,7 +58,7 @@ def product(library: Library, lanes: int, vectors: int) -> str:
         factor = code.widened(code.load("%work", code.index("%cells", j)), lanes)
         column = code.address("%panel", code.let(f"mul i64 {j}, {lanes * vectors}"))
         for i, total in enumerate(sums):
-            sums[i] = code.pure("add", total, code.pure("mul", code.load(column, i * lanes, lanes), factor))
+            sums[i] = _multiply_add(code, code.load(column, i * lanes, lanes), factor, total)
     for i, total in enumerate(sums):
         code.store(total, "%results", i * lanes)
     return _defined(code, "product", "ptr %work, ptr %results, i64 %count, ptr %panel, ptr %cells")
@@ -69,7 +69,7 @@ def dot(library: Library, lanes: int) -> str:
     code, sums = Function(library), [zero(lanes)]
     with code.loop("%count", sums=sums) as j:
         element = code.load("%vector", code.let(f"mul i64 {j}, {lanes}"), lanes)
-        sums[0] = code.pure("add", sums[0], code.pure("mul", code.load("%row", j), element))
+        sums[0] = _multiply_add(code, code.widened(code.load("%row", j), lanes), element, sums[0])
     return _defined(code, "dot", "i64 %count, ptr %row, ptr %vector", sums[0])
 
 
@@ -134,6 +134,14 @@ def _row(code: Function, op: str, result: str, a: str, b: str, c: str) -> None:
     else:
         others = [code.load("%work", cell) for cell in (b, c)[: _ARITIES.get(op, 2) - 1]]
         code.store(code.pure(op, first, *others), "%work", result)
+
+
+def _multiply_add(code: Function, a: Value, b: Value, c: Value) -> Value:
+    """In one instruction, where the processor has it. Python's own inner products round otherwise anyway."""
+    kind = type_of(a.lanes)
+    symbol = f"llvm.fmuladd.{f'v{a.lanes}' * (a.lanes > 1)}f64"
+    code.library[symbol] = f"declare {kind} @{symbol}({kind}, {kind}, {kind})"
+    return Value(code.let(f"call {kind} @{symbol}({a}, {b}, {c})"), a.lanes)
 
 
 def _least(code: Function, a: str, b: str) -> str:

@@ -1,5 +1,6 @@
 """A constant matrix times traced scalars: written out when small or sparse, as loops when large."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -25,16 +26,19 @@ def as_matrix(values: Any) -> Array:
 
 def multiply(matrix: Array, vector: Sequence[Scalar]) -> list[Scalar]:
     """`matrix @ vector`, in which a zero entry creates no feedthrough."""
-    if matrix.size <= _WRITTEN_OUT_ENTRIES:
-        return [_written_out(row, vector) for row in matrix.tolist()]
-    sparse = np.count_nonzero(matrix) <= _WRITTEN_OUT_ENTRIES
     # Reading a state is never feedthrough, so rows over states may keep their zeros and share one operand.
     only_states = all(scalar.op == "state" for scalar in vector)
+    # The output row of a large system is then one more row of its product, and no long chain of additions.
+    longest = math.isqrt(_WRITTEN_OUT_ENTRIES) if only_states else _WRITTEN_OUT_ENTRIES
+    if matrix.size <= _WRITTEN_OUT_ENTRIES and len(vector) <= longest:
+        return [_written_out(row, vector) for row in matrix.tolist()]
+    if np.count_nonzero(matrix) > _WRITTEN_OUT_ENTRIES:
+        longest = _WRITTEN_OUT_ROW
     operands: dict[bytes, tuple[Scalar, ...]] = {}
     products = []
     for row in matrix:
         columns = np.flatnonzero(row)
-        if sparse or len(columns) <= _WRITTEN_OUT_ROW:
+        if len(columns) <= longest:
             products.append(_written_out(row[columns].tolist(), [vector[at] for at in columns.tolist()]))
             continue
         if only_states:
@@ -43,7 +47,7 @@ def multiply(matrix: Array, vector: Sequence[Scalar]) -> list[Scalar]:
         if pattern not in operands:
             spend(len(columns))
             operands[pattern] = tuple(vector[column] for column in columns.tolist())
-        products.append(Scalar("dot", operands[pattern], row[columns]))
+        products.append(Scalar("dot", operands[pattern], row[columns].astype(float)))
     return products
 
 

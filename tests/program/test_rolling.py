@@ -113,7 +113,7 @@ def test_a_dense_system_is_a_product_and_follows_its_equations(n, inputs, output
     for row in u:
         expected.append(C @ x + D @ row)
         x = A @ x + B @ row
-    assert stages(diagram(blocks), Product)
+    assert (n + outputs, n) in [each.matrix.shape for each in stages(diagram(blocks), Product)]
     assert_allclose(run(blocks, inputs={"u": u})["y"].reshape(20, -1), expected, atol=1e-11)
 
 
