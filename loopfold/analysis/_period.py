@@ -19,11 +19,12 @@ def at_a_workable_period(log: Log) -> Log:
     if log._period_stated or log.dt is None or max(map(len, log.experiments)) < 2 * _TOO_LATE:
         return log
     from loopfold.identification.noisy._glance import glance
+    from loopfold.identification.noisy._settings import SETTINGS
 
     plants = glance(log.experiments)
     late, lag = max(each.dead_time for each in plants), min(each.lag for each in plants)
     wanted = max(min(late / _LATE, lag / _PER_LAG), 4 * late / _limits.ORDER)
-    if late < _TOO_LATE or wanted < 2 or min(each.fit for each in plants) < 50:
+    if late < _TOO_LATE or wanted < 2 or min(each.fit for each in plants) < SETTINGS.poor_fit:
         return log
     decade = 10 ** math.floor(math.log10(wanted))
     factor = max(each * decade for each in (1, 2, 5) if each * decade <= wanted)

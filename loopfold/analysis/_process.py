@@ -34,7 +34,7 @@ class ProcessModel:
         poles, gain = path.poles(), path.dc_gain().item()
         integrators = int(np.sum(np.abs(poles - 1) < 1e-7)) if math.isinf(gain) else 0
         if not gain:
-            return None
+            return None if path.order else cls(0.0, 0, (), None, 0.0, 0.0)
         radians, response = _up_to_the_crossover(path, poles[np.abs(poles - 1) >= 1e-7])
         # A hold is half a sample of delay, which belongs to the sampling and not to the plant.
         held = np.exp(0.5j * radians) if not path.D.any() else 1
@@ -51,13 +51,13 @@ class ProcessModel:
         lags = dt / np.abs(roots) * (1 if swings else -np.sign(roots.real))
         damping = float(-roots[0].real / abs(roots[0])) if swings else None
         ordered = tuple(sorted(lags.tolist(), key=abs, reverse=True))
-        return cls(level / dt**integrators, integrators, ordered, damping, delay * dt, error)
+        return cls(level / dt**integrators, integrators, ordered, damping, max(delay, 0) * dt, error)
 
 
 def _up_to_the_crossover(path: LinearSystem, poles: Complex) -> tuple[Array, Complex]:
     """From below the slowest pole to where the phase has fallen by half a turn."""
     lowest = 0.05 * min(np.abs(poles - 1).min(initial=1), 1 / (path.order + 1))
-    radians = np.geomspace(lowest, 1, 4 * _POINTS)
+    radians = np.geomspace(lowest, 0.7, 4 * _POINTS)
     response = path.frequency_response(radians)[:, 0, 0]
     phase = np.unwrap(np.angle(response))
     count = int(np.argmax(np.append(phase < phase.max() - np.pi, True)))
@@ -76,8 +76,8 @@ def _fitted(s: Complex, response: Complex, lags: int) -> tuple[float, float, Com
         error = float(np.sqrt(np.mean(np.abs(left - columns @ weights) ** 2)))
         return error, delay, abs(s[-1]) * np.roots([*weights[::-1], 1]).astype(np.complex128)
 
-    low, high = 0.0, 1.2 * np.pi / abs(s[-1])
+    low, high = -1.0, 1.2 * np.pi / abs(s[-1])
     for _ in range(4):
         best = min(map(at, np.linspace(low, high, 17)), key=lambda each: each[0])
-        low, high = max(best[1] - (high - low) / 16, 0), best[1] + (high - low) / 16
+        low, high = max(best[1] - (high - low) / 16, -1), best[1] + (high - low) / 16
     return best

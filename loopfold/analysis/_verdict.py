@@ -16,6 +16,7 @@ from loopfold.analysis._findings import _plain as plain
 from loopfold.analysis._findings import _roots as roots_text
 from loopfold.analysis._process import ProcessModel
 from loopfold.identification._behavior import Behavior
+from loopfold.logs._log import Log
 from loopfold.lti._inverse import MARGIN
 from loopfold.lti._step_metrics import step_metrics
 from loopfold.lti._system import Complex
@@ -27,6 +28,7 @@ _GRADES = ((90, "very well"), (80, "well"), (70, "fairly"), (-math.inf, "poorly"
 """How a model follows the log, by the least fit of an output."""
 _AT_ORIGIN = 1e-3
 """A root this small is dead time."""
+_LONGEST_LABEL = 24
 _MOST_BEATEN = 2
 _MOST_STATES = 300
 """The zeros of a larger system are not looked for."""
@@ -151,17 +153,26 @@ def _method(found: Behavior) -> str:
 
 
 def _time(value: float, dt: float | None) -> str:
-    return f"{float(f'{value:.3g}'):g} {'samples' if dt is None else 's'}"
+    return f"{float(f'{value:.3g}'):,.12g} {'samples' if dt is None else 's'}"
+
+
+def _label(source: str, output: str, log: Log) -> str:
+    """Long names would push every row of the table aside, and a single loop can do without them."""
+    label = f"{source} to {output}"
+    is_single = len(log.input_names + log.disturbance_names + log.output_names) == 2
+    return "input to output" if is_single and len(label) > _LONGEST_LABEL else label
 
 
 def _processes(inspection: Inspection) -> Iterator[Row]:
     log = inspection.log
     for output, row in zip(log.output_names, inspection._processes, strict=True):
         for source, model in zip(log.input_names + log.disturbance_names, row, strict=True):
-            yield f"{source} to {output}", _process(model, log.dt) if model else "none is near"
+            yield _label(source, output, log), _process(model, log.dt) if model else "none is near"
 
 
 def _process(model: ProcessModel, dt: float | None) -> str:
+    if not model.gain:
+        return "no effect was found"
     unit, lags = "sample" if dt is None else "s", model.time_constants
     parts = [f"gain {model.gain:.4g}" + f" per {unit}" * model.integrators]
     parts += [counted(model.integrators, "integrator")] * (model.integrators > 0)
@@ -177,7 +188,7 @@ def _process(model: ProcessModel, dt: float | None) -> str:
 def _paths(inspection: Inspection) -> Iterator[Row]:
     log, found = inspection.log, inspection.behavior
     for (i, j), gain in np.ndenumerate(found.system.dc_gain()):
-        label, step = f"{log.input_names[j]} to {log.output_names[i]}", inspection._step[:, i, j]
+        label, step = _label(log.input_names[j], log.output_names[i], log), inspection._step[:, i, j]
         if not step.any():
             yield label, "no effect was found"
         elif not math.isfinite(gain) or _radius(found) > 1 + MARGIN:
@@ -194,7 +205,7 @@ def _shape(step: Array, gain: float, dt: float | None) -> str:
     metrics = step_metrics(
         np.arange(len(step), dtype=np.float64) * (dt or 1.0), step, initial=0.0, final=gain
     )
-    parts = [f"settles in {metrics.settling_time:.4g} {'samples' if dt is None else 's'}"]
+    parts = [f"settles in {_time(metrics.settling_time, dt)}"]
     parts = parts if math.isfinite(metrics.settling_time) else ["settles long after the log ends"]
     parts += [f"overshoots by {metrics.overshoot:.0f}%"] * (metrics.overshoot >= 1)
     parts += [f"goes {metrics.undershoot:.0f}% the wrong way"] * (metrics.undershoot >= 1)

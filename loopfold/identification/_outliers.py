@@ -50,6 +50,10 @@ def _mended(experiments: Experiments, side: Side) -> Experiments:
     medians = np.vstack([_running_median(each) for each in signals])
     leaps = np.abs(raw - medians)
     usual = np.quantile(leaps, 1 - RARE, axis=0, method="lower")
+    # At the ends the median cannot follow a slope, so a leap must stand out from the steepest moves too.
+    ends = np.concatenate([np.minimum(k, k[::-1]) < WINDOW // 2 for k in map(np.arange, map(len, signals))])
+    steep = np.quantile(np.abs(np.diff(medians, axis=0)), 1 - RARE, axis=0)
+    usual = np.where(ends[:, np.newaxis], np.maximum(usual, steep), usual)
     extent = np.ptp(medians, axis=0)
     wild = (leaps > np.maximum(WILD * usual, LEAST[side] * extent)) & (extent > 0)
     parts = np.split(np.where(wild, medians, raw), np.cumsum([len(each) for each in signals[:-1]], dtype=int))

@@ -28,10 +28,11 @@ _MEASURED = "#9CA3AF"
 def inspection_plot(inspection: Inspection, title: str = "") -> Figure:
     system = inspection.behavior.system
     inputs, outputs = min(system.inputs, _MOST_CHANNELS), min(system.outputs, _MOST_CHANNELS)
-    heights = 0.5 + 2.2 * outputs + 1.1 * inputs, 0.8 + 2.4 * outputs**0.8
+    driving = min(system.inputs + len(inspection.log.disturbance_names), _MOST_CHANNELS)
+    heights = 0.5 + 2.2 * outputs + 1.1 * driving, 0.8 + 2.4 * outputs**0.8
     figure = new_figure(11, sum(heights), title)
     top, bottom = figure.subfigures(2, squeeze=False, height_ratios=heights)[:, 0]
-    _signals(top, inspection, inputs, outputs)
+    _signals(top, inspection, driving, outputs)
     left, right = bottom.subfigures(1, 2, width_ratios=(1, 2))
     _singular_values(style(left.subplots()), inspection)
     _steps(right, inspection, inputs, outputs)
@@ -52,15 +53,21 @@ def _signals(part: SubFigure, inspection: Inspection, inputs: int, outputs: int)
     ratios = [2.2] * outputs + [0.9] * inputs
     panels = list(map(style, part.subplots(outputs + inputs, sharex=True, height_ratios=ratios)))
     u, y = np.vstack([each.u for each in log.experiments]), np.vstack([each.y for each in log.experiments])
+    u = np.hstack([u, np.vstack(log.disturbances)]) if log.disturbances else u
     simulated = np.vstack(inspection.simulated)
     for i, axes in enumerate(panels[:outputs]):
         axes.plot(*_thinned(y[:, i], dt), color=_MEASURED, linewidth=1.0, label="measured")
         axes.plot(*_thinned(simulated[:, i], dt), color=COLOURS[0], linewidth=1.2, label="simulated")
         _name(axes, f"{log.output_names[i]}: fit {inspection._fits[i]:.1f}%{fit_remark(inspection)}")
-    panels[0].legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, frameon=False)
+        if log.setpoints and log.setpoints[0].shape[1] == y.shape[1]:
+            wanted = _thinned(np.vstack(log.setpoints)[:, i], dt)
+            axes.step(
+                *wanted, where="post", color=COLOURS[2], linewidth=1.0, linestyle="--", label="set point"
+            )
+    panels[0].legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=3, frameon=False)
     for j, axes in enumerate(panels[outputs:]):
         axes.step(*_thinned(u[:, j], dt), where="post", color=MUTED, linewidth=1.0)
-        _name(axes, log.input_names[j])
+        _name(axes, (log.input_names + log.disturbance_names)[j])
     joints = dt * np.cumsum([len(each) for each in log.experiments[:-1]])
     for axes in panels:
         axes.vlines(joints, 0, 1, transform=axes.get_xaxis_transform(), color=COLOURS[1], linewidth=0.8)

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from loopfold.identification.noisy._criterion import bic, complexity, price
+from loopfold.identification.noisy._free_run import FreeRun
 from loopfold.identification.noisy._model import Model
 from loopfold.identification.noisy._noise import NoiseModel
-from loopfold.identification.noisy._pem import Baseline, Fit, Problem, attempt, refine, solve
+from loopfold.identification.noisy._pem import Fit, Problem, attempt, refine, solve
 from loopfold.identification.noisy._settings import SETTINGS
 from loopfold.identification.noisy._transfer import TransferModel
 
@@ -36,11 +37,6 @@ class Candidates:
         nothing = TransferModel(outputs, self.record.inputs)
         self.null = refine(solve(problem, nothing, NoiseModel.white(outputs)), SETTINGS.iterations)
         self._fits: dict[object, tuple[float, Fit]] = {}
-
-    @property
-    def baseline(self) -> Baseline:
-        assert self.problem.baseline
-        return self.problem.baseline
 
     def score(self, fit: Fit) -> float:
         return bic(fit, self.null.noise.log_variance)
@@ -99,11 +95,16 @@ class Candidates:
         self.keep(fit if fit.model.order <= self.limits.order else start)
 
     def keep(self, fit: Fit) -> None:
-        key, score = (
-            (fit.model.name, fit.model.dimension, fit.problem.start, fit.problem.coloured),
-            self.score(fit),
+        """Unless a better one of its structure is known, or it fails the comparison with a plain fit."""
+        key = (
+            fit.model.name,
+            fit.model.dimension,
+            fit.problem.start,
+            fit.problem.coloured,
+            fit.problem.drifting,
         )
-        if key not in self._fits or score < self._fits[key][0]:
+        score = self.score(fit)
+        if score < self._fits.get(key, (math.inf,))[0] and FreeRun.of(fit, self.record).bears_comparison():
             self._fits[key] = score, fit
 
     def rounds(self) -> Iterator[Fit]:
@@ -114,11 +115,14 @@ class Candidates:
             yield self.best
 
     def vary_conditions(self) -> None:
-        """Try the best model from each other start, and with the other kind of noise."""
+        """Try the best model from each other start, and with its drift and its kind of noise reversed."""
         best = self.best
         others = [
             replace(best.problem, start=each) for each in self.record.starts if each != best.problem.start
         ]
+        # Only a rich input in open loop can tell a drift from a slow response.
+        if self.record.offset and not (self.record.is_step_test or self.problem.closed_loop):
+            others.append(replace(best.problem, drifting=not best.problem.drifting))
         for problem in [*others, replace(best.problem, coloured=not best.problem.coloured)]:
             self.consider([best.model.whole()], problem, best.noise)
 
@@ -126,5 +130,5 @@ class Candidates:
 def _skipping(problem: Problem, model: Model) -> Problem:
     """Before a step test the input was still. Any other may have moved during the dead time."""
     unknown = problem.start == "free" and not problem.record.is_step_test
-    skip = min(max(int(max(model.delays)) - 1, 0), problem.record.width // 2) * unknown
+    skip = min(max(int(max(model.delays)) - 1, 0), problem.record.width // 8) * unknown
     return problem if skip == problem.skip else replace(problem, skip=skip)

@@ -38,7 +38,7 @@ class Diagnosis:
         grid = np.geomspace(1 / problem.record.width, radians[max(int(np.sum(above > _EVIDENT)) - 1, 0)], 60)
         deviations = self._deviation(np.exp(1j * grid))
         centre = int(deviations.argmin())
-        doubtful = np.flatnonzero(deviations > SETTINGS.uncertain)
+        doubtful = np.flatnonzero(deviations > max(SETTINGS.uncertain, 1.5 * deviations[centre]))
         low, high = (
             doubtful[doubtful < centre].max(initial=-1),
             doubtful[doubtful > centre].min(initial=len(grid)),

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from loopfold import _limits
-from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError
 from loopfold.identification._behavior import Behavior, Estimation, OperatingPoint
 from loopfold.identification._trajectory import Trajectory
@@ -19,14 +18,10 @@ from loopfold.identification.noisy._free_run import FreeRun
 from loopfold.identification.noisy._pem import Fit
 from loopfold.identification.noisy._record import Record
 from loopfold.identification.noisy._selection import ranked
-from loopfold.identification.noisy._settings import SETTINGS
 from loopfold.identification.noisy._uncertainty import plausible
 from loopfold.lti._algebra import in_units
 from loopfold.lti._minimal import structural_minreal
 from loopfold.lti._system import LinearSystem
-
-_VALUES = 50_000_000
-"""A long dead time makes large matrices, so there are then fewer alternatives."""
 
 
 def estimate(
@@ -59,48 +54,27 @@ def estimate(
             found, run = _chosen(record, replace(limits, feedthrough=True), closed)
         _require_a_plant(run, closed, order)
 
-        rivals = found.rivals(run.fit)
-        count = int(np.clip(_VALUES // (run.fit.model.order + 1) ** 2, 4, SETTINGS.alternatives))
+        rivals = [fit for fit in found.rivals(run.fit) if fit.model.order <= _limits.ORDER]
         diagnosis = Diagnosis(
-            run, plausible(run.fit if run.fit.model.delays else found.best, rivals, count), controls
+            run, plausible(run.fit if run.fit.model.delays else found.best, rivals), controls
         )
         return _behavior(diagnosis, found, limits, closed, [len(each) for each in experiments])
 
 
 def _chosen(record: Record, limits: Limits, closed: bool) -> tuple[Candidates, FreeRun]:
-    """The best candidate that passes the last check, or else the one with no plant."""
+    """The best candidate that is evidently a plant and has a positive fit, or else the one with no plant."""
     found = ranked(record, limits, closed)
-    plain = np.sqrt(found.baseline.power)
-    for fit in found.ranking:
+    for fit in filter(found.is_evident, found.ranking):
+        if fit.model.order > _limits.ORDER:
+            raise LoopfoldError(
+                f"the dead time is about {max(fit.model.delays):,.0f} samples, and a model may have "
+                f"{_limits.ORDER:,} states. Give a longer period."
+            )
         run = FreeRun.of(fit, record)
-        if (
-            fit.model.order <= _limits.ORDER
-            and _bears_comparison(run, plain, closed)
-            and found.is_evident(fit)
-        ):
-            run = run.held() if closed or (np.abs(fit.model.poles) >= 1).any() else run
-            if run.percents.mean() > 0:
-                return found, run
-    if found.best.model.order > _limits.ORDER:
-        raise LoopfoldError(
-            f"the dead time is about {max(found.best.model.delays):,.0f} samples, and a model may have "
-            f"{_limits.ORDER:,} states. Give a longer period."
-        )
+        run = run.held() if closed or (np.abs(fit.model.poles) >= 1).any() else run
+        if run.percents.mean() > 0:
+            return found, run
     return found, FreeRun.of(found.null, record)
-
-
-def _bears_comparison(run: FreeRun, plain: Array, closed: bool) -> bool:
-    """Whether a model simulates about as well as a plain fit, whose error in each output is `plain`.
-
-    Under feedback, a load can carry off the free run of the true plant. That run still makes the output's
-    quicker moves, which that of a model of the noise or of the wrong sign does not.
-    """
-    record, lag = run.problem.record, run.problem.record.width // 50 + 1
-    is_near = 1 - run.percents / 100 < SETTINGS.simulation_slack * plain + SETTINGS.nonlinearity
-    forced, y = (record.joined(each) for each in (run.forced, run.problem.target(run.fit.model)))
-    moves, wanted = (each[lag:] - each[:-lag] for each in (forced, y))
-    follows = np.sum(moves * wanted, axis=0) > 0.25 * np.sum(wanted**2, axis=0)
-    return bool((is_near | (closed & (follows | (100 * (1 - plain) < SETTINGS.poor_fit)))).all())
 
 
 def _is_feedthrough(feedback: Feedback, fit: Fit) -> bool:
@@ -113,6 +87,13 @@ def _is_feedthrough(feedback: Feedback, fit: Fit) -> bool:
 
 def _require_a_plant(run: FreeRun, closed: bool, order: int | None) -> None:
     if not run.fit.model.delays:
+        y = np.abs(run.problem.record.y - run.problem.record.y[..., :1])
+        early, late = np.split(y, [2 * y.shape[-1] // 3], axis=-1)
+        if (late[..., -1] > 10 * early.max(axis=-1)).any():
+            raise LoopfoldError(
+                "the output runs away, and that hides what the input does: the plant looks unstable. Hold it "
+                "with any controller, and record a few steps of the set point."
+            )
         if closed:
             raise LoopfoldError(ONLY_THE_CONTROLLER)
         refuse_a_noisy_constant(run.problem.record, order)

@@ -32,7 +32,7 @@ class FreeRun:
     def of(cls, fit: Fit, record: Record) -> Self:
         """Only the level and one initial state for each pole are fitted. Dead time holds nothing free."""
         start = fit.problem.start if record.samples == fit.problem.record.samples else "free"
-        problem = replace(fit.problem, record=record, start=start, skip=0)
+        problem = replace(fit.problem, record=record, start=start, drifting=False, skip=0)
         forced, transients = fit.model.response(problem.u, 0, fit.coefficients), problem.transients(fit.model)
         error = problem.target(fit.model) - forced
         for own, length in zip(error, record.lengths, strict=True):
@@ -47,6 +47,24 @@ class FreeRun:
     @cached_property
     def percents(self) -> Array:
         return percents(self.problem.record.joined(self.problem.record.y), self.simulated)
+
+    def bears_comparison(self) -> bool:
+        """Whether the model simulates about as well as a plain fit, which is free to bend to any drift.
+
+        Under feedback, a load can carry off the free run of the true plant. That run still makes the
+        output's quicker moves, which that of a model of the noise or of the wrong sign does not.
+        """
+        problem, record = self.problem, self.problem.record
+        if problem.baseline is None:
+            return True
+        plain, lag = np.sqrt(problem.baseline.power), record.width // 50 + 1
+        error = np.sqrt(np.mean(record.joined(self.error) ** 2, axis=0))
+        is_near = error < SETTINGS.simulation_slack * plain + SETTINGS.nonlinearity
+        forced, y = (record.joined(each) for each in (self.forced, problem.target(self.fit.model)))
+        moves, wanted = (each[lag:] - each[:-lag] for each in (forced, y))
+        follows = np.sum(moves * wanted, axis=0) > 0.25 * np.sum(wanted**2, axis=0)
+        is_loaded = 100 * (1 - plain) < SETTINGS.poor_fit
+        return bool((is_near | (problem.closed_loop & (follows | is_loaded))).all())
 
     def held(self) -> Self:
         """The prediction from as far ahead as still fits, for a plant that an unlogged load carries off."""

@@ -17,10 +17,10 @@ from loopfold.identification.noisy._noise import WHITE, Basis, NoiseModel, basis
 from loopfold.identification.noisy._record import Record, Start
 from loopfold.identification.noisy._settings import SETTINGS
 
-_SETTLED = 0.1
+_SETTLED = 0.3
 """A step that gains less than this in −2·log likelihood is the last."""
 _HOPE = 4
-"""A search may gain this many times what its linearisation foresees."""
+"""A search may gain this many times what its linearisation foresees, and more at its start."""
 _RIDGE = 1e-13
 
 
@@ -50,6 +50,8 @@ class Problem:
     closed_loop: bool = False
     start: Start = "free"
     coloured: bool = True
+    drifting: bool = False
+    """Whether each experiment may add a parabola in time."""
     prior_is_on: bool = True
     stable: bool = False
     """Whether unstable models are ruled out."""
@@ -83,8 +85,8 @@ class Problem:
         One part is white, and bounds the whitening. The other has the spectrum of the output itself, and
         stands for the nonlinearity that every real plant has.
         """
-        y, basis = self.record.y[..., self.skip :], self.basis
-        own = basis.moments(y - y[..., :1], self.mask)
+        y, basis = self.record.y, self.basis
+        own = basis.moments(y - y[..., :1], self.record.mask)
         white = 1e-14 * np.eye(self.record.outputs)
         if self.baseline:
             # Under feedback the model is biased unless a slow load can be whitened all the way.
@@ -119,6 +121,9 @@ class Problem:
         """What each experiment may add of its own: a level, and what is left of the time before it."""
         outputs, width = self.record.outputs, self.record.width - self.skip
         levels = model.all_pass(np.eye(outputs)[..., np.newaxis].repeat(width, axis=2))
+        if self.drifting:
+            time = np.linspace(-1, 1, width)
+            levels = np.concatenate([levels, levels * time, levels * time**2])
         if self.start == "stepped":
             return np.concatenate([levels, model.regressors(np.ones((1, 1, width)), 0)[0]])
         free = model.free_responses(width) if self.start == "free" else levels[:0]
@@ -163,7 +168,9 @@ class Fit:
     def slopes(self) -> Iterator[Array]:
         """How the error falls with each parameter while all else stays, by finite differences."""
         problem = self.problem
-        levels, modes = np.hsplit(self.starts, [problem.record.outputs * problem.record.offset])
+        levels, modes = np.hsplit(
+            self.starts, [problem.record.outputs * problem.record.offset * (1 + 2 * problem.drifting)]
+        )
         for part, coefficients, poles in self.model.terms():
             numbers = (
                 self.coefficients[coefficients],
@@ -192,7 +199,7 @@ def refine(fit: Fit, iterations: int, goal: float = np.inf) -> Fit:
     damping = 1e-3
     for iteration in range(iterations):
         local = Linearization.of(fit)
-        if iteration and fit.deviance - _HOPE * local.step(0) @ local.gradient > goal:
+        if fit.deviance - _HOPE * (1 if iteration else _HOPE) * local.step(0) @ local.gradient > goal:
             break
         while True:
             step = local.step(damping)

@@ -31,6 +31,9 @@ def search(found: Candidates, plain: Fit) -> None:
     The stable ones come first. A search that may leave them seldom finds its way back.
     """
     record, stable = found.record, replace(found.problem, stable=True)
+    found.consider(
+        [plain.model.whole()], replace(stable, start=plain.problem.start, coloured=False), plain.noise, 0
+    )
     for start in record.starts:
         found.consider([plain.model.whole()], replace(stable, start=start), plain.noise)
     for place in _places(record):
@@ -64,13 +67,16 @@ def _blank(found: Candidates, place: Place) -> Path:
 
 def _descend(found: Candidates) -> None:
     """Try every small change to the best fit, until none is better."""
-    for _ in found.rounds():
-        for place in _places(found.record):
+    places = _places(found.record)
+    for turn, _ in enumerate(found.rounds()):
+        found.vary_conditions()
+        for place in places:
+            # A dead time that was found before the noise or the other inputs were known may be the wrong one.
+            if turn < min(len(places), 2):
+                _rescan(found, place, found.best.noise, found.best.problem)
             best, model = found.best, transfer_model(found.best)
             for paths in _moves(path, found) if (path := model.path(place)) else ():
                 found.consider((model.with_path(place, each) for each in paths), best.problem, best.noise)
-            _rescan(found, place, found.best.noise, found.best.problem)
-        found.vary_conditions()
 
 
 def _rescan(found: Candidates, place: Place, noise: NoiseModel, problem: Problem) -> None:
@@ -97,6 +103,9 @@ def _moves(path: Path, found: Candidates) -> Iterator[list[Path | None]]:
         ]
         yield [shaped([*poles, math.exp(-1 / lag)], zeros + 1, delay) for lag in lags]
     if len(poles) + 2 <= min(limits.poles, SETTINGS.most_poles):
+        # A long dead time may be standing in for several lags, and for a start in the wrong direction.
+        more = [*poles, math.exp(-6 / (delay + 1)), math.exp(-3 / (delay + 1))]
+        yield [shaped(more, zeros + 2, share * delay) for share in (0.3, 0.5, 0.7) if delay > 4]
         turn = _loudest(found.best, path.place)
         pairs = (np.exp(turn * (np.array([1j, -1j]) - damping)).tolist() for damping in (0.02, 0.1, 0.4))
         yield [shaped([*poles, *pair], zeros + 2, delay) for pair in pairs]
@@ -107,6 +116,7 @@ def _moves(path: Path, found: Candidates) -> Iterator[list[Path | None]]:
         yield [shaped(rest, zeros - 1, delay) for rest, _ in _without_one(poles)]
     if zeros < len(poles):
         yield [shaped(rest, zeros, delay + lag) for rest, lag in _without_one(poles)]
+        yield [path.with_poles(rest) for rest, lag in _without_one(poles) if path.is_pinned and lag < 0.5]
     if path.integrators:
         yield [shaped([1 - 0.3 / width, *poles[1:]], zeros, delay)]
     if path.integrators < min(len(poles), 2):

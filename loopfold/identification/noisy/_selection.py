@@ -1,5 +1,6 @@
 """From a record to the ranking of every kind of candidate on it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -17,30 +18,48 @@ from loopfold.identification.noisy._transfer import TransferModel
 def ranked(record: Record, limits: Limits, closed: bool) -> Candidates:
     """The candidates of every kind, for a record taken in open or `closed` loop.
 
-    A long record is searched twice: averaged, for what is slow, and in an excerpt, for what is fast. The
-    winners are then fitted to every sample, and compete there.
+    A long record is searched in views of a workable length. Their winners are then fitted to every sample,
+    and compete there.
     """
-    if record.samples <= SETTINGS.search_samples:
+    if record.samples <= 1.5 * SETTINGS.search_samples:
         return _searched(record, limits, closed)
-    views = [(record.excerpt(SETTINGS.search_samples), limits, 1)]
-    coarse, factor = record.coarse()
-    if factor > 1 and limits.delay is None:
-        order = min(limits.order / factor + 2, limits.order)
-        views.insert(0, (coarse, replace(limits, feedthrough=False, order=order), factor))
-    searches = [(_searched(view, own, closed), factor) for view, own, factor in views]
-
-    baselines = [each.baseline for each, _ in searches]
+    views = list(_views(record, limits, closed))
+    baselines = [each.problem.baseline for each, _ in views if each.problem.baseline]
     baseline = Baseline(max((each.covariance for each in baselines), key=np.trace), baselines[-1].quick)
     found = Candidates(Problem(record.excerpt(SETTINGS.fit_samples), baseline, closed), limits)
-    white = NoiseModel.white(record.outputs)
-    for rank in range(3):
-        for each, factor in searches:
-            for fit in each.contenders()[rank : rank + 1]:
-                start, coloured = fit.problem.start, fit.problem.coloured or factor > 1
-                model = fit.model.finer(factor) if factor > 1 else fit.model.whole()
-                problem = replace(found.problem, start=start, coloured=coloured)
-                found.consider([model], problem, white, SETTINGS.iterations // 2)
+
+    def carry(fit: Fit, factor: int, iterations: int) -> None:
+        coloured = fit.problem.coloured or factor > 1
+        problem = replace(
+            found.problem, start=fit.problem.start, coloured=coloured, drifting=fit.problem.drifting
+        )
+        model = fit.model.finer(factor) if factor > 1 else fit.model.whole()
+        found.consider([model], problem, NoiseModel.white(record.outputs), iterations)
+
+    leader = views[0]
+    for view in views:
+        before = found.best
+        carry(view[0].best, view[1], SETTINGS.iterations // 2)
+        leader = leader if found.best is before else view
+    for rival in leader[0].rivals(leader[0].best)[-2:]:
+        carry(rival, leader[1], 1)
     return found
+
+
+def _views(record: Record, limits: Limits, closed: bool) -> Iterator[tuple[Candidates, int]]:
+    """The search of an averaged copy, for what is slow, and of an excerpt, for what is fast.
+
+    Each comes with its number of samples to one. Either is spared if the inputs have nothing for it.
+    """
+    coarse, factor = record.coarse()
+    kept = coarse.joined(coarse.u).var(axis=0) / record.joined(record.u).var(axis=0)
+    if factor > 1 and limits.delay is None and np.nanmax(kept) > 0.1:
+        order = min(limits.order / factor + 2, limits.order)
+        slow = _searched(coarse, replace(limits, feedthrough=False, order=order), closed)
+        yield slow, factor
+        if np.nanmin(kept) > 0.9 and np.abs(slow.best.model.poles - 1).min(initial=1) < 0.2:
+            return
+    yield _searched(record.excerpt(SETTINGS.search_samples), limits, closed), 1
 
 
 def _searched(record: Record, limits: Limits, closed: bool) -> Candidates:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Settings:
     # Preparing the record
-    search_samples: int = 3_000
+    search_samples: int = 2_000
     """A longer record is averaged or cut to this length for the choice of structure."""
-    fit_samples: int = 150_000
+    fit_samples: int = 100_000
     """The winners are then fitted to this many."""
     step_test_moves: int = 12
     """An input that moves no more often than this in each experiment makes a step test."""
@@ -48,7 +48,7 @@ class Settings:
     """For an initial state or a noise weight, which says little of the plant."""
     delay_cost: float = 0.25
     """For each factor e. Among many dead times, one will fit by chance."""
-    late_cost: float = 10.0
+    late_cost: float = 25.0
     """For a dead time as long as the record."""
     oddity_cost: float = 2.0
     """For feedthrough, and for each pole that is unstable or rings at half the sampling rate."""

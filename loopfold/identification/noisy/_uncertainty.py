@@ -11,10 +11,14 @@ from loopfold.identification.noisy._pem import Fit, Linearization, attempt
 from loopfold.identification.noisy._settings import SETTINGS
 
 _HALVINGS = 8
+_VALUES, _SAMPLES = 50_000_000, 1_000_000
+"""The matrix entries and samples that all draws together may take. Beyond that there are fewer."""
 
 
-def plausible(best: Fit, rivals: Sequence[Fit], count: int) -> list[Fit]:
+def plausible(best: Fit, rivals: Sequence[Fit]) -> list[Fit]:
     """Half are of the best structure, and the rivals share the rest."""
+    work = max(best.model.order**2 / _VALUES, best.problem.samples / _SAMPLES)
+    count = 2 * max(int(min(SETTINGS.alternatives, 1 / work) / 2), 4)
     random = np.random.default_rng(0)
     own, *others = (_draws(fit, random) for fit in (best, *rivals))
     turns = [each for other in others or [own] for each in (own, other)]
