@@ -9,7 +9,7 @@ import numpy as np
 from loopfold._arrays import Array, Complex
 from loopfold.lti._system import LinearSystem
 
-_CLOSE = 0.03
+_CLOSE = 0.005
 """A second lag is added only if the first leaves a relative error above this."""
 _POINTS = 80
 

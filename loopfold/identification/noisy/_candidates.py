@@ -57,7 +57,7 @@ class Candidates:
         gentle moves, never could: there it is enough that the gain stands clear of its uncertainty.
         """
         if self.record.is_step_test or self.problem.closed_loop:
-            return fit.evidence > SETTINGS.evidence
+            return True
         own, null = (self.problem.prior(each.noise.power)[0] for each in (fit, self.null))
         return self.score(fit) - self.score(self.null) < (own - null) / price(self.record.samples)
 
@@ -95,7 +95,7 @@ class Candidates:
         self.keep(fit if fit.model.order <= self.limits.order else start)
 
     def keep(self, fit: Fit) -> None:
-        """Unless a better one of its structure is known, or it fails the comparison with a plain fit."""
+        """Unless a better one of its structure is known, or it fails a check that every result must pass."""
         key = (
             fit.model.name,
             fit.model.dimension,
@@ -104,7 +104,8 @@ class Candidates:
             fit.problem.drifting,
         )
         score = self.score(fit)
-        if score < self._fits.get(key, (math.inf,))[0] and FreeRun.of(fit, self.record).bears_comparison():
+        is_better = score < self._fits.get(key, (math.inf,))[0]
+        if is_better and fit.evidence > SETTINGS.evidence and FreeRun.of(fit, self.record).bears_comparison():
             self._fits[key] = score, fit
 
     def rounds(self) -> Iterator[Fit]:

@@ -55,9 +55,7 @@ def estimate(
         _require_a_plant(run, closed, order)
 
         rivals = [fit for fit in found.rivals(run.fit) if fit.model.order <= _limits.ORDER]
-        diagnosis = Diagnosis(
-            run, plausible(run.fit if run.fit.model.delays else found.best, rivals), controls
-        )
+        diagnosis = Diagnosis(run, plausible(run.fit, rivals), controls)
         return _behavior(diagnosis, found, limits, closed, [len(each) for each in experiments])
 
 

@@ -87,6 +87,10 @@ class Model(ABC):
     def terms(self) -> Iterator["Term"]:
         """Parts whose responses add up, and whose parameters in turn are this model's."""
 
+    def loosened(self) -> Self:
+        """The whole model, with any dead time that was rounded set free too."""
+        return self
+
     def whole(self) -> Self:
         """The model with all of its parameters open to the search."""
         return self

@@ -156,9 +156,8 @@ class Fit:
 
     @property
     def evidence(self) -> float:
-        """Wald's statistic against a plant with no gain at all, from the likelihood alone."""
-        plain = solve(replace(self.problem, prior_is_on=False), self.model, self.noise)
-        return float(plain.coefficients @ plain.information @ plain.coefficients)
+        """Wald's statistic against a plant with no gain at all."""
+        return float(self.coefficients @ self.information @ self.coefficients)
 
     @property
     def joined_error(self) -> Array:

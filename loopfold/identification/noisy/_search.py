@@ -124,7 +124,7 @@ def _moves(path: Path, found: Candidates) -> Iterator[list[Path | None]]:
         yield [shaped([*[1] * (path.integrators + 1), *rest], zeros, delay)]
     if path.is_pinned:
         yield [shaped(poles, zeros, delay + shift) for shift in (-0.4, 0.4)] if delay else []
-    elif (abs(delay - round(delay)) < 0.25 or zeros) and round(delay) <= window[1]:
+    elif (abs(delay - round(delay)) < 0.1 or zeros) and round(delay) <= window[1]:
         yield [path.pinned(round(delay))]
     if limits.feedthrough and 0 < delay < 3:
         yield [replace(path, zeros=min(each, len(poles))).pinned(0) for each in (zeros, zeros + 1)]

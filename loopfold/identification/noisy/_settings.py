@@ -65,7 +65,7 @@ class Settings:
     alternatives: int = 24
     rival_margin: float = 1.6
     """Structures within this many parameters of the best one share the alternatives with it."""
-    inflation: float = 1.3
+    inflation: float = 1.5
     """The covariance assumes that the structure is right, so deviations are widened by this factor."""
 
     # Feedback

@@ -213,6 +213,13 @@ class TransferModel(Model):
             if path in self._searched:
                 yield Term(replace(self, paths=(path,)), coefficients, poles)
 
+    def loosened(self) -> Self:
+        paths = (
+            replace(path, window=(1, math.inf)) if path.is_pinned and path.delay > 1 else path
+            for path in self.paths
+        )
+        return replace(self, paths=tuple(paths), searched=None)
+
     def whole(self) -> Self:
         return replace(self, searched=None)
 

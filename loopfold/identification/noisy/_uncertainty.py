@@ -31,7 +31,7 @@ def _draws(fit: Fit, random: np.random.Generator) -> Iterator[Fit]:
     The coefficients are solved for anew at each draw, which follows the curved valleys of a short record.
     A draw that fits much worse than the covariance foretold is pulled in.
     """
-    centre = attempt(replace(fit.problem, prior_is_on=False), fit.model.whole(), fit.noise) or fit
+    centre = attempt(replace(fit.problem, prior_is_on=False), fit.model.loosened(), fit.noise) or fit
     local = Linearization.of(centre)
     while True:
         normal = SETTINGS.inflation * random.standard_normal(len(local.gradient))
