@@ -175,14 +175,11 @@ class Edit:
         if not self._level["outputs"]:
             del self._level["outputs"]
 
-    def set_parameter(self, name: str, text: str, element: int | None = None) -> None:
+    def set_parameter(self, name: str, text: str, element: Sequence[int] = ()) -> None:
         """Where the subsystem's block gives the parameter its value, that is the one that changes."""
         require_names("parameter", [name])
         values = given if name in (given := self._given()) else self._section("parameters")
-        value = as_value(text, {})
-        if element is not None:
-            value = [value if i == element else each for i, each in enumerate(values[name])]
-        values[name] = value
+        values[name] = _with_element(values.get(name), element, as_value(text, {}))
 
     def remove_parameter(self, name: str) -> None:
         self._given().pop(name, None)
@@ -325,6 +322,12 @@ def _set(entry: Keys, key: str, text: str, form: Keys) -> None:
         entry[key] = as_value(text, form["properties"].get(key, {}))
     else:
         entry.pop(key, None)
+
+
+def _with_element(whole: Any, index: Sequence[int], value: Any) -> Any:
+    if not index:
+        return value
+    return [_with_element(each, index[1:], value) if i == index[0] else each for i, each in enumerate(whole)]
 
 
 def _unused(wish: str, taken: Container[str]) -> str:

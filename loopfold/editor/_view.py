@@ -1,6 +1,7 @@
 """All that the page shows of an open diagram."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 from numbers import Real
 from typing import Any
 
@@ -15,7 +16,7 @@ from loopfold.editor._wiring import Wiring
 from loopfold.graph._level import Level
 from loopfold.passes._unused import words
 
-_MOST_SLIDERS_OF_A_VECTOR = 8
+_MOST_SLIDERS_OF_ONE = 16
 
 
 def view(session: Session, path: Sequence[str]) -> Keys:
@@ -112,17 +113,14 @@ def _sliders(around: Sequence[Keys], path: Sequence[str], top: Level) -> Iterato
         slider = {
             "name": name,
             "path": path,
-            "element": None,
+            "element": (),
             "text": as_text(definition),
             "whole": name in whole,
         }
-        if (
-            isinstance(definition, list)
-            and len(definition) <= _MOST_SLIDERS_OF_A_VECTOR
-            and all(map(_is_number, definition))
-        ):
-            for i, each in enumerate(definition):
-                yield slider | {"element": i, "text": as_text(each), "value": each, "free": True}
+        elements = dict(islice(_elements(definition), _MOST_SLIDERS_OF_ONE + 1))
+        if 0 < len(elements) <= _MOST_SLIDERS_OF_ONE and all(map(_is_number, elements.values())):
+            for element, each in elements.items():
+                yield slider | {"element": element, "text": as_text(each), "value": each, "free": True}
         else:
             value = values.get(name)
             is_free = (
@@ -131,6 +129,14 @@ def _sliders(around: Sequence[Keys], path: Sequence[str], top: Level) -> Iterato
                 and not words(definition) & {"dt", *values}
             )
             yield slider | {"value": value if _is_number(value) else None, "free": is_free}
+
+
+def _elements(value: Any, index: tuple[int, ...] = ()) -> Iterator[tuple[tuple[int, ...], Any]]:
+    if isinstance(value, list) and len(index) < 2:
+        for i, each in enumerate(value):
+            yield from _elements(each, (*index, i))
+    else:
+        yield index, value
 
 
 def _is_number(value: Any) -> bool:

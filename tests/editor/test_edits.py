@@ -144,10 +144,16 @@ def test_a_slider_moves_the_value_that_counts(desk):
     opened = desk({"r": STEP, "c": inner}, parameters={"v": [1, 2], "w": "2*v[0]"})
     opened.edit("set_parameter", "k", "5", inside=["c"])
     opened.edit("set_parameter", "m", "2", inside=["c"])
-    opened.edit("set_parameter", "v", "4", 0)
+    opened.edit("set_parameter", "v", "4", [0])
     assert run(opened)["c.y"][-1] == 10
     sliders = [(each["name"], each["value"], each["free"]) for each in opened.view("c")["sliders"]]
     assert sliders == [("v", 4, True), ("v", 2, True), ("w", 8, False), ("k", 5, True), ("m", 2, True)]
+
+
+def test_each_element_of_a_small_matrix_has_a_slider(desk):
+    opened = desk({"r": STEP}, parameters={"K": [[1, 2], [3, 4]], "large": list(range(17))})
+    opened.edit("set_parameter", "K", "9", (1, 0))
+    assert [each["value"] for each in opened.view()["sliders"]] == [1, 2, 9, 4, None]
 
 
 def test_a_plant_can_become_its_recording(cbc):

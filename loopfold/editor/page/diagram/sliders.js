@@ -48,7 +48,7 @@ export class Sliders {
   /** @param {Slider} slider */
   #parameter({ name, path, element, text, value, free, whole }) {
     const { screen } = this;
-    const label = [...path, name].join(".") + (element === null ? "" : `[${element}]`);
+    const label = [...path, name].join(".") + (element.length ? `[${element}]` : "");
     /** @param {string} text */
     const change = (text) => ({ path, action: "set_parameter", arguments: { name, element, text } });
     const problem = screen.view?.problems.find(

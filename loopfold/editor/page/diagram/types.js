@@ -52,7 +52,7 @@
  * @typedef {object} Slider
  * @property {string} name
  * @property {string[]} path
- * @property {number | null} element
+ * @property {number[]} element Its place in a vector or a matrix.
  * @property {string} text
  * @property {number | null} value
  * @property {boolean} free Whether it is a plain number.
