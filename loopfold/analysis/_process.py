@@ -1,22 +1,24 @@
-"""The process model nearest to a linear system: a gain, up to two lags, and a dead time."""
+"""The process model nearest to a linear system: a gain, up to two lags, a dead time, and at need a zero."""
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from loopfold._arrays import Array, Complex
 from loopfold.lti._system import LinearSystem
 
-_CLOSE = 0.005
-"""A second lag is added only if the first leaves a relative error above this."""
+_CLOSE = 0.001
+"""A second lag is added only if the first leaves a relative error above this, and if it lasts a sample."""
+_ROUGH = 0.02
+"""A zero is added only if the lags leave more than this, and it then takes three quarters of that away."""
 _POINTS = 80
 
 
 @dataclass(frozen=True)
 class ProcessModel:
-    """gain·e^(−dead_time·s) / (s^integrators · Π(T·s + 1)), with times in the unit of `dt`."""
+    """gain·(lead·s + 1)·e^(−dead_time·s) / (s^integrators · Π(T·s + 1)), with times in the unit of `dt`."""
 
     gain: float
     integrators: int
@@ -27,6 +29,8 @@ class ProcessModel:
     dead_time: float
     error: float
     """The relative error of the frequency response, as a root mean square up to the phase crossover."""
+    lead: float = 0.0
+    """Negative for an inverse response."""
 
     @classmethod
     def nearest(cls, path: LinearSystem, dt: float) -> Self | None:
@@ -41,17 +45,34 @@ class ProcessModel:
         s: Complex = radians * np.complex128(1j)
         response = response * held * s**integrators
         level = gain if not integrators else float(response[0].real)
-        fits = [_fitted(s, response / level, lags) for lags in range(3)]
-        fits = [each for each in fits if np.sum(each[2].real > 0) == np.sum(np.abs(poles) > 1 + 1e-7)]
-        best = min(fits, key=lambda each: max(each[0], _CLOSE * (1 + len(each[2]) / 100)), default=None)
-        if best is None or best[0] > 0.5:
+        unstable = int(np.sum(np.abs(poles) > 1 + 1e-7))
+
+        def nearest(*, zero: bool) -> _Fit:
+            fits = (_fitted(s, response / level, lags, unstable, zero) for lags in range(3))
+            lasting = (each for each in fits if len(each.poles) < 2 or np.abs(each.poles).max() <= 1)
+            return min(lasting, key=lambda each: max(each.error, _CLOSE + len(each.poles) / 1e5))
+
+        best = nearest(zero=False)
+        if best.error > _ROUGH and (richer := nearest(zero=True)).error < best.error / 4:
+            best = richer
+        if best.error > 0.5:
             return None
-        error, delay, roots = best
+        error, delay, roots, lead = best
         swings = bool(roots.imag.any())
         lags = dt / np.abs(roots) * (1 if swings else -np.sign(roots.real))
         damping = float(-roots[0].real / abs(roots[0])) if swings else None
         ordered = tuple(sorted(lags.tolist(), key=abs, reverse=True))
-        return cls(level / dt**integrators, integrators, ordered, damping, max(delay, 0) * dt, error)
+        dead_time = max(delay, 0) * dt
+        return cls(level / dt**integrators, integrators, ordered, damping, dead_time, error, lead * dt)
+
+
+class _Fit(NamedTuple):
+    """In samples."""
+
+    error: float
+    delay: float
+    poles: Complex
+    lead: float
 
 
 def _up_to_the_crossover(path: LinearSystem, poles: Complex) -> tuple[Array, Complex]:
@@ -65,19 +86,26 @@ def _up_to_the_crossover(path: LinearSystem, poles: Complex) -> tuple[Array, Com
     return radians[chosen], response[chosen]
 
 
-def _fitted(s: Complex, response: Complex, lags: int) -> tuple[float, float, Complex]:
-    """The error, dead time and poles. Given the dead time, the inverse is linear in its coefficients."""
+def _fitted(s: Complex, response: Complex, lags: int, unstable: int, zero: bool) -> _Fit:
+    """Given the dead time, denominator·response = numerator is linear in their coefficients (Levy)."""
+    highest = abs(s[-1])
+    powers = (s / highest)[:, np.newaxis] ** np.arange(3)
 
-    def at(delay: float) -> tuple[float, float, Complex]:
-        undelayed = response * np.exp(delay * s)
-        columns = undelayed[:, np.newaxis] * (s / abs(s[-1]))[:, np.newaxis] ** np.arange(1, lags + 1)
-        left = 1 - undelayed
-        weights = np.linalg.lstsq(np.vstack([columns.real, columns.imag]), np.append(left.real, left.imag))[0]
-        error = float(np.sqrt(np.mean(np.abs(left - columns @ weights) ** 2)))
-        return error, delay, abs(s[-1]) * np.roots([*weights[::-1], 1]).astype(np.complex128)
+    def at(delay: float) -> _Fit:
+        undelayed, numerator = response * np.exp(delay * s), np.ones(len(s))
+        columns = np.hstack([undelayed[:, np.newaxis] * powers[:, 1 : lags + 1], -powers[:, 1 : 1 + zero]])
+        # Weighted by the last numerator, the error is a relative one (Sanathanan and Koerner).
+        for _ in range(1 + 2 * zero):
+            rows, left = columns / numerator[:, np.newaxis], (1 - undelayed) / numerator
+            found = np.linalg.lstsq(np.vstack([rows.real, rows.imag]), np.append(left.real, left.imag))[0]
+            lead = float(found[lags:].sum() / highest)
+            numerator = np.abs(1 + lead * s)
+        error = float(np.sqrt(np.mean(np.abs((1 - undelayed - columns @ found) / numerator) ** 2)))
+        poles = highest * np.roots([*found[:lags][::-1], 1]).astype(np.complex128)
+        return _Fit(error if np.sum(poles.real > 0) == unstable else math.inf, float(delay), poles, lead)
 
-    low, high = -1.0, 1.2 * np.pi / abs(s[-1])
+    low, high = -1.0, 1.2 * np.pi / highest
     for _ in range(4):
-        best = min(map(at, np.linspace(low, high, 17)), key=lambda each: each[0])
-        low, high = max(best[1] - (high - low) / 16, -1), best[1] + (high - low) / 16
+        best = min(map(at, np.linspace(low, high, 25)), key=lambda each: each.error)
+        low, high = max(best.delay - (high - low) / 24, -1), best.delay + (high - low) / 24
     return best

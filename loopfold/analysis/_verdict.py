@@ -181,6 +181,8 @@ def _process(model: ProcessModel, dt: float | None) -> str:
     elif lags:
         times = (_time(abs(lag), dt) + " (unstable)" * (lag < 0) for lag in lags)
         parts += [f"time constant{'s' * (len(lags) > 1)} {' and '.join(times)}"]
+    if model.lead:
+        parts += [f"{'lead' if model.lead > 0 else 'inverse response'} {_time(abs(model.lead), dt)}"]
     parts += [f"dead time {_time(round(model.dead_time / (dt or 1), 1) * (dt or 1), dt)}"]
     return ", ".join(parts) + f"; only within {model.error:.0%}" * (model.error > 0.1)
 

@@ -6,8 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from loopfold._arrays import Array
+from loopfold._arrays import Array, Mask
 from loopfold.analysis._inspection import Inspection
+from loopfold.design._plants import FINE_RANGE, Plants, determinants
 from loopfold.design._settings import SLOWEST, Limits
 from loopfold.identification._behavior import Behavior
 from loopfold.identification._prediction import percents
@@ -25,6 +26,9 @@ LIKENESS = (0.15, 0.4)
 
 FAR, STRAY, MOST_STRAYS = 0.5, 5.0, 0.15
 """A stray is off by this share of the model's gain, and by this many times the median; at most so many."""
+
+SETTLING = 5.0
+"""A log shows the steady state if it lasts this many of the slowest time constant."""
 
 WANDERING_MISFIT = 0.1
 """In closed loop, or on a plant that does not settle, a greater misfit is put down to a wandering load."""
@@ -106,16 +110,33 @@ class Evidence:
 
     @cached_property
     def alternatives(self) -> list[LinearSystem]:
-        """Scaled, and without the few that are far from the model just where the log shows most."""
-        model, *others = (self.scaled(each) for each in (self.behavior.system, *self.behavior.alternatives))
+        """Scaled. Those that are `reversing` are left out, as are a few strays."""
+        model, *others = self._plants
+        if not (others := [each for each, odd in zip(others, self.reversing, strict=True) if not odd]):
+            return []
+        # A stray is far from the model just where the log shows most.
         low, high = self.behavior.band
         w = np.sqrt(max(low, 1 / self.patience) * max(high, 1 / self.patience))
         gain = model.frequency_response(w)
         errors = np.array([np.linalg.norm(each.frequency_response(w) - gain) for each in others])
-        if not others:
-            return []
         far = max(FAR * np.linalg.norm(gain), STRAY * np.median(errors), np.quantile(errors, 1 - MOST_STRAYS))
         return [each for each, error in zip(others, errors, strict=True) if error <= far]
+
+    @cached_property
+    def reversing(self) -> Mask:
+        """The alternatives that act as the model does while the log lasts, and only later turn round.
+
+        No log can rule those out, and no integral action can suit them. The simplest explanation decides.
+        """
+        longest = max(map(len, self.log.experiments))
+        plants = Plants.of(self._plants, np.array([FINE_RANGE[0], np.pi / longest]))
+        signs, volumes = plants.signs(), determinants(plants.gains[:, 1])
+        is_alike = np.abs(volumes[1:] - volumes[0]) < np.abs(volumes[0])
+        return np.asarray((signs[1:] != signs[0]) & is_alike & (self.slowest_lag > longest / SETTLING))
+
+    @cached_property
+    def _plants(self) -> list[LinearSystem]:
+        return [self.scaled(each) for each in (self.behavior.system, *self.behavior.alternatives)]
 
     def input_range(self, limits: Limits) -> Array:
         """Between the limits, or else as far as the log went."""

@@ -85,6 +85,11 @@ def doubts(problem: Problem, bandwidth: float) -> list[str]:
             f"the inputs act almost alike: the largest relative gain is {relative:.3g}. Small errors in the "
             "actuators' gains will then upset the other outputs. Calibrate them, or choose other inputs."
         )
+    if evidence.reversing.sum() > OUTLIERS * len(evidence.reversing):
+        found.append(
+            "the log ends before the plant settles, and the controller takes it to go on acting as it did. "
+            "If it turns round later, the loop will slowly drift off. Record for longer to be sure."
+        )
     low, high = evidence.behavior.band
     # An empty band has its own warning.
     if low < high and not _is_shown(evidence, bandwidth):

@@ -34,6 +34,13 @@ def test_the_other_kinds(den, integrators, lags, damping):
     assert found.damping == (damping and pytest.approx(damping, rel=0.01))
 
 
+@pytest.mark.parametrize("lead", [-25, -8, 90])
+def test_a_zero_that_no_dead_time_can_stand_for(lead):
+    found = ProcessModel.nearest(sampled([2 * lead, 2], [300, 40, 1], 0.25, 8), 0.25)
+    assert (found.gain, found.lead, *found.time_constants) == pytest.approx((2, lead, 30, 10), rel=0.02)
+    assert found.dead_time == pytest.approx(2, abs=0.1)
+
+
 def test_what_has_no_process_model():
     assert ProcessModel.nearest(discrete([1], [0.9]), 1) is None
     assert ProcessModel.nearest(LinearSystem.static(3), 1) == ProcessModel(

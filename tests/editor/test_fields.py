@@ -70,7 +70,8 @@ def test_a_plugin_gets_a_form_and_a_place_in_the_palette(desk):
     try:
         opened = desk({"r": {"type": "Step"}})
         opened.edit("add", "Backlash", after="r")
-        listed, form = palette()[-1], opened.view()["blocks"][1]["fields"]
+        listed = next(each for each in palette() if each["type"] == "Backlash")
+        form = opened.view()["blocks"][1]["fields"]
     finally:
         _fields.definitions.cache_clear()
     assert (listed["type"], listed["group"], listed["description"]) == (

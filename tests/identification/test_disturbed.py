@@ -58,4 +58,5 @@ def test_an_output_that_no_state_reaches_does_not_spoil_the_fit_of_the_others():
     _, log = disturbed(coupled(2), 2)
     alone = identify(Trajectory(log.u, log.y[:, 0]))
     beside_a_counter = identify(Trajectory(log.u, np.column_stack([log.y[:, 0], np.arange(len(log))])))
-    assert 2 * beside_a_counter.fit == pytest.approx(alone.fit, abs=3)
+    # The counter is an integrator that no input reaches, and is followed exactly.
+    assert beside_a_counter.fit == pytest.approx((alone.fit + 100) / 2, abs=1.5)

@@ -100,8 +100,9 @@ def test_an_unstable_plant_comes_out_unstable(log, pole):
 def test_short_experiments_do_not_make_a_stable_plant_unstable():
     plant = sampled([1], np.poly([-0.04, -0.1, -0.2]), 1.0, dead=8)
     found = identify([logged(plant, binary(22, 6, seed=seed), 40, seed=seed) for seed in range(5)])
-    assert np.abs(found.system.poles()).max() < 1
-    assert "does not settle" in said(found)
+    assert np.abs(found.system.poles()).max() <= 1
+    assert "does not settle" in said(found) or "a lag too long for the record" in said(found)
+    assert step_error(found.system, plant, samples=22) < 0.03
 
 
 def test_an_integrator_is_exactly_one():

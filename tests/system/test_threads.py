@@ -2,12 +2,13 @@
 
 import threading
 
+import numpy as np
 import pytest
-import scipy.linalg
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import loopfold as lf
 from loopfold._threads import single_threaded
+from loopfold.lti import _sampling
 
 
 def threads():
@@ -22,10 +23,10 @@ def _two_threads():
         yield
 
 
-def test_a_plant_is_sampled_on_one_thread(diagrams, monkeypatch):
-    seen, expm = [], scipy.linalg.expm
-    monkeypatch.setattr(scipy.linalg, "expm", lambda A: seen.append(threads()) or expm(A))
-    lf.simulate(lf.load(diagrams / "imc.json"), 0)
+def test_a_plant_is_sampled_on_one_thread(monkeypatch):
+    seen, eye = [], np.eye
+    monkeypatch.setattr(np, "eye", lambda *sizes: seen.append(threads()) or eye(*sizes))
+    _sampling._flow(-np.tri(8), np.ones((8, 1)), 0.1)
     assert seen
     assert all(each == {1} for each in seen)
     assert threads() == {2}

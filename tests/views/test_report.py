@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 import loopfold as lf
 from loopfold import _limits
-from loopfold.views._figures import new_figure
+from loopfold.views._figures import new_figure, render
 from loopfold.views._report import Verdict, report_html
 from tests.building import block, diagram, white
 from tests.views.browser import chromium
@@ -84,7 +84,9 @@ def test_the_browser_would_notice_an_error_or_a_request(browser):
 def test_text_stays_text(browser):
     blocks = {"r": block("Step", description=MARKUP), "y": gain("r")}
     built = diagram(blocks, name=MARKUP, description=f"{MARKUP}\0")
-    verdict = Verdict(MARKUP, [(MARKUP, [(MARKUP, MARKUP)])], [MARKUP], new_figure(3, 1, MARKUP))
+    verdict = Verdict(
+        MARKUP, [(MARKUP, [(MARKUP, MARKUP)])], [MARKUP], render(new_figure(3, 1, MARKUP), "png"), 3
+    )
     assert browser.open(report_html(built, verdict)) == ([], [])
     assert browser.evaluate("[document.title, document.scripts.length]") == [MARKUP, 0]
     assert browser.evaluate("document.body.innerText").count(MARKUP) == 7

@@ -25,7 +25,7 @@ def bic(fit: Fit, unexplained: float) -> float:
 def price(samples: int) -> float:
     """The deviance that one parameter must save."""
     evidence = 1 / (1 / samples + 1 / SETTINGS.evidence_limit)
-    return SETTINGS.parameter_cost * math.log(evidence) * samples / evidence
+    return math.log(evidence) * samples / evidence
 
 
 def complexity(fit: Fit) -> float:
@@ -49,9 +49,14 @@ def _oddities(fit: Fit) -> float:
     ringing = _count(poles.real < -np.abs(poles.imag))
     # A mode about as slow as the record can mimic any drift, if it has a zero or another such beside it.
     lives = np.abs(poles - 1) * fit.problem.record.width
-    mimics = max(_count(lives < SETTINGS.slow) - (0 if model.zeros else len(model.delays)), 0)
+    slow, paths = _count(lives < SETTINGS.slow), len(model.delays)
+    mimics = slow if model.zeros else min(max(slow - paths, 0), paths)
     near_integrators = _count((lives > 0) & (lives < SETTINGS.endless))
-    return unstable + ringing + mimics + near_integrators + sum(delay < 1 for delay in model.delays)
+    # A resonance must be seen to swing.
+    unswung = _count((lives < 2 * np.pi) & (np.abs(poles.imag) > np.abs(1 - poles.real)))
+    accelerating = max(_count(poles == 1) - fit.problem.record.outputs, 0)
+    direct = sum(delay < 1 for delay in model.delays)
+    return unstable + ringing + mimics + near_integrators + unswung + accelerating + direct
 
 
 def _count(mask: Mask) -> int:

@@ -77,19 +77,18 @@ class FreeRun:
         return best
 
     def operating_point(self, controls: int) -> tuple[Array, Array]:
-        """The equilibrium nearest to where a step test began, or else to the means.
+        """The rest from which a step test began, or else the equilibrium nearest to the means.
 
-        The inputs beyond the first `controls` are disturbances, and are held at their means.
+        The inputs beyond the first `controls` are disturbances.
         """
         record = self.problem.record
         if not record.offset:
             return np.zeros(controls), np.zeros(record.outputs)
-        aim_u, aim_y = (record.joined(each).mean(axis=0) for each in (record.u, record.y))
         u, y = self._equilibrium()
         if record.is_step_test and self.problem.start == "rest":
-            aim_u[:controls], aim_y = record.u[0, :controls, 0], record.y[0, :, 0]
-        else:
-            y = y + _last_of_trend(record.joined(self.error))
+            return u[:controls], y
+        aim_u, aim_y = (record.joined(each).mean(axis=0) for each in (record.u, record.y))
+        y = y + _last_of_trend(record.joined(self.error))
         gain = self.fit.model.frequency_response(self.fit.coefficients, _NEAR_ONE)[0].real
         reached = y + gain @ (aim_u - u)
         system = np.vstack([np.eye(controls), gain[:, :controls]])

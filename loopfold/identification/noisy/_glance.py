@@ -19,6 +19,7 @@ class Glance(NamedTuple):
     """The root mean square, in the output's units."""
     fit: float
     dead_time: float
+    """That of the earliest path. A faint path may take any dead time, to mimic a drift."""
     lag: float
     """The slowest of the quickest path."""
 
@@ -33,6 +34,6 @@ def glance(experiments: Sequence[Trajectory]) -> list[Glance]:
             fit = plain_fit(coarse.output(index), Limits())
         paths, error = transfer_model(fit).paths, float(np.sqrt(np.mean(fit.joined_error**2)))
         lag = min((1 / max(abs(path.poles[0] - 1), 1 / coarse.width) for path in paths), default=0)
-        dead_time = max((path.delay - 1 for path in paths), default=0)
+        dead_time = min((path.delay - 1 for path in paths), default=0)
         glances.append(Glance(scale * error, 100 * (1 - error), factor * dead_time, factor * lag))
     return glances

@@ -4,10 +4,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 
+import numpy as np
+
 from loopfold.identification.noisy._candidates import Candidates
-from loopfold.identification.noisy._pem import Fit
+from loopfold.identification.noisy._pem import Fit, attempt
+from loopfold.identification.noisy._scan import time_constants
 from loopfold.identification.noisy._settings import SETTINGS
-from loopfold.identification.noisy._state_space import StateSpaceModel
+from loopfold.identification.noisy._state_space import Mode, StateSpaceModel
 from loopfold.identification.noisy._subspace import Subspace
 from loopfold.identification.noisy._transfer import TransferModel
 
@@ -32,7 +35,7 @@ def search_jointly(found: Candidates, paths: TransferModel) -> None:
             or joint.score(best) > joint.score(rival) + best.model.dimension
         ):
             break
-        for models in _moves(best.model, joint):
+        for models in [*_moves(best.model, joint), _with_another_lag(best)]:
             joint.consider(models, best.problem, best.noise)
         joint.vary_conditions()
     for fit in joint.ranking:
@@ -71,5 +74,23 @@ def _moves(model: StateSpaceModel, joint: Candidates) -> Iterator[list[StateSpac
             for shift in (-1, 1)
             if wait + shift >= 0
         ]
+        # Quick modes may be standing in for one more sample of dead time.
+        if lasting := tuple(each for each in modes if each.pole.real > 0.5):
+            yield [replace(model, modes=lasting, waits=tuple(wait + 1 for wait in waits))]
     if joint.limits.feedthrough:
         yield [replace(model, feedthrough=not model.feedthrough)]
+
+
+def _with_another_lag(fit: Fit) -> Iterator[StateSpaceModel]:
+    """A subspace estimate misses a slow mode that a disturbance hides, or spends a state on the disturbance.
+
+    The lag is first given to each output by itself. Its shape is the main direction of those gains.
+    """
+    model, record = fit.model, fit.problem.record
+    assert isinstance(model, StateSpaceModel)
+    states = len(model.poles)
+    for pole in np.exp(-1 / time_constants(record.width)[1:-2]) if states < SETTINGS.most_states else ():
+        apart = (Mode(pole, tuple(row)) for row in np.eye(record.outputs).tolist())
+        if trial := attempt(fit.problem, replace(model, modes=(*model.modes, *apart)), fit.noise):
+            gains = trial.coefficients.reshape(-1, record.inputs)[states : states + record.outputs]
+            yield replace(model, modes=(*model.modes, Mode.of(pole, np.linalg.svd(gains).U[:, 0])))

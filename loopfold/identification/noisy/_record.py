@@ -92,8 +92,10 @@ class Record:
         """Those worth trying. The plainest is first, and the freest last."""
         if not self.offset:
             return "rest", "free"
-        # After a lone step or pulse, a free initial state could stand in for the response itself.
-        is_free = self.moves > 2.5 or not all(_is_still(y[:, : _first_move(u)]) for u, y in self.runs())
+        # In a step test, a free initial state could stand in for the first response itself. So after a lone
+        # step or pulse it needs evidence, and after a few more it yields to evidence.
+        is_rest = _may_be_still if self.moves <= 2.5 else _is_plainly_still
+        is_free = not (self.is_step_test and all(is_rest(y, _first_move(u)) for u, y in self.runs()))
         is_late = all(10 * _first_move(u) > u.shape[1] for u, _ in self.runs())
         level = self.u[..., : self.width // 2] + (self.u_units.origin / self.u_units.scale)[:, np.newaxis]
         is_steady = bool((np.ptp(level, axis=-1) < 0.1 * np.abs(level[..., 0])).all())
@@ -168,12 +170,28 @@ def _first_move(u: Array) -> int:
     return int(np.argmax(np.append(changes > 0.5 * changes.max(initial=0), True))) + 1
 
 
-def _is_still(y: Array) -> bool:
-    """Whether the outputs are as high in the second half of a stretch as in the first."""
-    if (half := y.shape[1] // 2) < 2:
+def _may_be_still(y: Array, end: int) -> bool:
+    """Whether the outputs are as high in the second half of their first samples as in the first."""
+    if end < 4:
         return True
-    change = y[:, -half:].mean(axis=1) - y[:, :half].mean(axis=1)
-    return bool((np.abs(change) <= 2 * np.diff(y).std(axis=1) + SETTINGS.unrest).all())
+    change, noise = _early_change(y, end)
+    return bool((change <= 3 * noise + SETTINGS.unrest).all())
+
+
+def _is_plainly_still(y: Array, end: int) -> bool:
+    """Whether those samples also rule out any slope that counts beside the later ones."""
+    if end < 4 or end > y.shape[1] - 2:
+        return False
+    (change, noise), half = _early_change(y, end), end // 2
+    steepest = np.abs(y[:, half:] - y[:, :-half]).max(axis=1)
+    return _may_be_still(y, end) and bool((change + 3 * noise / half**0.5 <= SETTINGS.creep * steepest).all())
+
+
+def _early_change(y: Array, end: int) -> tuple[Array, Array]:
+    """From one half of the first samples to the other; and the deviation of their noise."""
+    early, half = y[:, :end], end // 2
+    change = early[:, -half:].mean(axis=1) - early[:, :half].mean(axis=1)
+    return np.abs(change), np.diff(early).std(axis=1) / np.sqrt(2)
 
 
 def _stacked(runs: Sequence[tuple[Array, Array]]) -> tuple[Array, Array, tuple[int, ...]]:

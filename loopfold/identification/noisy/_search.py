@@ -22,6 +22,12 @@ def plain_fit(record: Record, limits: Limits) -> Fit:
     for place in _places(record):
         for start in dict.fromkeys([record.starts[0], record.starts[-1]]):
             _rescan(found, place, found.null.noise, replace(found.problem, start=start))
+    if "stepped" in record.starts:
+        # The answer to a step at the very start moves with the dead time, which `scan` cannot allow for.
+        blank, lag = _blank(found, Place(0, 0)), math.exp(-8 / record.width)
+        paths = (blank.with_poles([lag, lag]).with_delay(each) for each in np.geomspace(*blank.window, 8))
+        models = (TransferModel(1, 1, (path,)) for path in paths)
+        found.consider(models, replace(found.problem, start="stepped"), found.null.noise)
     return found.best
 
 

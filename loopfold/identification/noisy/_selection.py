@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from loopfold.identification.noisy._candidates import Candidates, Limits
+from loopfold.identification.noisy._free_run import FreeRun
 from loopfold.identification.noisy._joint import search_jointly
 from loopfold.identification.noisy._noise import NoiseModel
 from loopfold.identification.noisy._pem import Baseline, Fit, Problem
@@ -71,9 +72,12 @@ def _searched(record: Record, limits: Limits, closed: bool) -> Candidates:
         *(_for_one_output(record.output(i), each_own, closed, stable=True) for i in range(record.outputs)),
         strict=True,
     )
-    baseline = Baseline.of(np.hstack([each.joined_error for each in plains]))
-    found = Candidates(Problem(record, baseline, closed), limits)
     chosen = [row.best if row.is_evident(row.best) else row.null for row in rows]
+    errors = (
+        min(plain.joined_error, row.record.joined(FreeRun.of(fit, row.record).error), key=np.linalg.norm)
+        for row, plain, fit in zip(rows, plains, chosen, strict=True)
+    )
+    found = Candidates(Problem(record, Baseline.of(np.hstack(list(errors))), closed), limits)
     for start in dict.fromkeys(fit.problem.start for fit in chosen):
         found.consider([_stacked(chosen)], replace(found.problem, start=start), found.null.noise, 4)
     # Each output's runners-up stand for the doubt about its structure.

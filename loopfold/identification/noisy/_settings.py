@@ -14,6 +14,8 @@ class Settings:
     """An input that moves no more often than this in each experiment makes a step test."""
     unrest: float = 0.02
     """An output that moves by this share of its spread before the first step was not at rest."""
+    creep: float = 0.25
+    """One whose slope was then surely below this share of its steepest was at rest."""
 
     # The candidates
     most_poles: int = 8
@@ -35,14 +37,12 @@ class Settings:
     loop_share: float = 0.04
     """Under feedback, only this share of the variance of the slow part of that error counts."""
 
-    # The criterion
+    # The criterion. A cost is in parameters, each of which is Schwarz's log N.
     simulation_weight: float = 20.0
     """The samples that the simulation error counts for, beside the prediction error."""
     evidence_limit: float = 3_000
     """No record counts for more samples than this, as no real plant is linear enough to justify it."""
-    parameter_cost: float = 1.0
-    """In units of Schwarz's log N. The other costs are in parameters."""
-    sharing: float = 0.35
+    sharing: float = 0.6
     """The discount on parameters that only spread the modes over several outputs."""
     nuisance_cost: float = 0.4
     """For an initial state or a noise weight, which says little of the plant."""
@@ -65,7 +65,7 @@ class Settings:
     alternatives: int = 24
     rival_margin: float = 1.6
     """Structures within this many parameters of the best one share the alternatives with it."""
-    inflation: float = 1.5
+    inflation: float = 1.6
     """The covariance assumes that the structure is right, so deviations are widened by this factor."""
 
     # Feedback

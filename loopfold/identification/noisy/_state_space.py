@@ -22,6 +22,13 @@ class Mode(NamedTuple):
     shape: tuple[complex, ...]
     """One entry is 1, which fixes the scale of the state."""
 
+    @classmethod
+    def of(cls, pole: complex, seen: Array | Complex) -> Self:
+        anchor = int(np.abs(seen).argmax())
+        shape = seen.astype(np.complex128) / (seen[anchor] or 1)
+        shape[anchor] = 1
+        return cls(complex(pole), tuple(shape.tolist()))
+
     @property
     def free(self) -> list[complex]:
         """A pole at 1 is an integrator, and stays there."""
@@ -55,12 +62,9 @@ class StateSpaceModel(Model):
     def of(cls, A: Array, C: Array, waits: tuple[int, ...]) -> Self:
         poles, vectors = np.linalg.eig(A)
         modes = []
-        for pole, shape in zip(poles, (C @ vectors).T.astype(np.complex128), strict=True):
-            anchor = int(np.abs(shape).argmax())
-            shape = shape / (shape[anchor] or 1)
-            shape[anchor] = 1
+        for pole, seen in zip(poles, (C @ vectors).T, strict=True):
             pole = 1 / pole.conjugate() if abs(pole) > 1 and abs(pole - 1) > 1 else pole
-            modes += [Mode(complex(pole), tuple(shape.tolist()))] * bool(pole.imag >= 0)
+            modes += [Mode.of(pole, seen)] * bool(pole.imag >= 0)
         return cls(tuple(modes), waits)
 
     @property

@@ -34,8 +34,11 @@ def _draws(fit: Fit, random: np.random.Generator) -> Iterator[Fit]:
     centre = attempt(replace(fit.problem, prior_is_on=False), fit.model.loosened(), fit.noise) or fit
     local = Linearization.of(centre)
     while True:
-        normal = SETTINGS.inflation * random.standard_normal(len(local.gradient))
-        linear = SETTINGS.inflation * random.standard_normal(len(centre.coefficients))
+        # Each number moves relative to its own sign, so that reversing a channel changes no draw.
+        normal, linear = (
+            np.copysign(SETTINGS.inflation, each) * random.standard_normal(len(each))
+            for each in (centre.model.parameters, centre.coefficients)
+        )
         for sign in 1, -1:
             step = sign * _covariance_root(local.information) @ normal
             trials = (local.moved(step / 2**halvings) for halvings in range(_HALVINGS))
