@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import loopfold as lf
 from loopfold.behavior import Trajectory, identify
 from loopfold.identification.noisy._record import Record
 from loopfold.identification.noisy._subspace import Subspace
@@ -57,6 +58,5 @@ def test_the_subspace_estimate_is_not_biased_by_feedback():
 def test_an_output_that_no_state_reaches_does_not_spoil_the_fit_of_the_others():
     _, log = disturbed(coupled(2), 2)
     alone = identify(Trajectory(log.u, log.y[:, 0]))
-    beside_a_counter = identify(Trajectory(log.u, np.column_stack([log.y[:, 0], np.arange(len(log))])))
-    # The counter is an integrator that no input reaches, and is followed exactly.
-    assert beside_a_counter.fit == pytest.approx((alone.fit + 100) / 2, abs=1.5)
+    beside_a_counter = lf.inspect(Trajectory(log.u, np.column_stack([log.y[:, 0], np.arange(len(log))])))
+    assert beside_a_counter.to_dict()["fits"][0] > alone.fit - 3

@@ -68,14 +68,15 @@ class Candidates:
     def rivals(self, leader: Fit) -> list[Fit]:
         """The few fits that the record cannot rule out beside `leader`.
 
-        The best one with another pole is among them, since the criterion errs on the side of too few.
+        The best one with one more pole is among them, since the criterion errs on the side of too few. Two
+        more could be a sharp resonance that the record does not show, and that no loop could allow for.
         """
         gaps = {fit: self.score(fit) - self.score(leader) for fit in self.ranking}
         near = [fit for fit, gap in gaps.items() if 0 < gap < SETTINGS.rival_margin]
         richer = [
             fit
             for fit, gap in gaps.items()
-            if len(fit.model.poles) > len(leader.model.poles)
+            if len(fit.model.poles) == len(leader.model.poles) + 1
             and 0 < gap < complexity(fit) - complexity(leader) - 0.5
         ]
         return list(dict.fromkeys([*near[:5], *richer[:1]]))

@@ -44,19 +44,20 @@ def complexity(fit: Fit) -> float:
 
 
 def _oddities(fit: Fit) -> float:
-    model, poles = fit.model, fit.model.poles
-    unstable = len(model.unstable) * (1 if fit.problem.closed_loop else SETTINGS.runaway_factor)
-    ringing = _count(poles.real < -np.abs(poles.imag))
+    model, poles, problem = fit.model, fit.model.poles, fit.problem
+    lives, paths = np.abs(poles - 1) * problem.record.width, len(model.delays)
+    is_slow, is_unstable = lives < SETTINGS.slow, np.abs(poles) > 1
+    # An unstable mode needs feedback to hold it. A slow one is more likely an integrator under a load.
+    held = _count(is_unstable & ~is_slow) * problem.closed_loop
+    unstable = held + SETTINGS.runaway_factor * (_count(is_unstable) - held)
     # A mode about as slow as the record can mimic any drift, if it has a zero or another such beside it.
-    lives = np.abs(poles - 1) * fit.problem.record.width
-    slow, paths = _count(lives < SETTINGS.slow), len(model.delays)
-    mimics = slow if model.zeros else min(max(slow - paths, 0), paths)
-    near_integrators = _count((lives > 0) & (lives < SETTINGS.endless))
-    # A resonance must be seen to swing.
+    mimics = _count(is_slow) if model.zeros else min(max(_count(is_slow) - paths, 0), paths)
+    ringing = _count(poles.real < -np.abs(poles.imag))
     unswung = _count((lives < 2 * np.pi) & (np.abs(poles.imag) > np.abs(1 - poles.real)))
-    accelerating = max(_count(poles == 1) - fit.problem.record.outputs, 0)
-    direct = sum(delay < 1 for delay in model.delays)
-    return unstable + ringing + mimics + near_integrators + unswung + accelerating + direct
+    near_integrators = _count((lives > 0) & (lives < SETTINGS.endless))
+    further_integrators = max(_count(poles == 1) - problem.record.outputs, 0)
+    feedthrough = sum(delay < 1 for delay in model.delays)
+    return unstable + mimics + ringing + unswung + near_integrators + further_integrators + feedthrough
 
 
 def _count(mask: Mask) -> int:

@@ -51,13 +51,13 @@ class Settings:
     late_cost: float = 25.0
     """For a dead time as long as the record."""
     oddity_cost: float = 2.0
-    """For feedthrough, and for each pole that is unstable or rings at half the sampling rate."""
+    """For feedthrough, and for each pole of a kind that real plants seldom have."""
     slow: float = 4.0
     """A mode is suspect if the record lasts fewer of its time constants than this, ..."""
     endless: float = 0.15
     """... and better called an integrator if fewer than this."""
     runaway_factor: float = 5.0
-    """An unstable pole costs this many times more with no feedback to hold it."""
+    """An unstable pole costs this many times more if it is slow, or has no feedback to hold it."""
     evidence: float = 20.0
     """A model whose gain has a lesser Wald statistic than this is taken for a fit to the noise."""
 

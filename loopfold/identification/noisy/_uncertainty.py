@@ -11,6 +11,7 @@ from loopfold.identification.noisy._pem import Fit, Linearization, attempt
 from loopfold.identification.noisy._settings import SETTINGS
 
 _HALVINGS = 8
+_NEAREST = 0.25
 _VALUES, _SAMPLES = 50_000_000, 1_000_000
 """The matrix entries and samples that all draws together may take. Beyond that there are fewer."""
 
@@ -43,10 +44,19 @@ def _draws(fit: Fit, random: np.random.Generator) -> Iterator[Fit]:
             step = sign * _covariance_root(local.information) @ normal
             trials = (local.moved(step / 2**halvings) for halvings in range(_HALVINGS))
             bound = centre.deviance + 2 * normal @ normal + 4
-            drawn = next((each for each in trials if each and each.deviance < bound), centre)
+            drawn = next((each for each in trials if each and _is_near(each, centre, bound)), centre)
             yield replace(
                 drawn, coefficients=drawn.coefficients + sign * _covariance_root(drawn.information) @ linear
             )
+
+
+def _is_near(draw: Fit, centre: Fit, bound: float) -> bool:
+    """A pole that the record hardly shows could be drawn anywhere.
+
+    It may go only so far towards the unit circle, where the response changes without bound.
+    """
+    own, other = (np.sort(1 - np.abs(each.model.poles)) for each in (centre, draw))
+    return bool(draw.deviance < bound and (other * np.sign(own) >= _NEAREST * np.abs(own)).all())
 
 
 def _covariance_root(information: Array) -> Array:
