@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -111,28 +112,32 @@ class Evidence:
     @cached_property
     def alternatives(self) -> list[LinearSystem]:
         """Scaled. Those that are `reversing` are left out, as are a few strays."""
-        model, *others = self._plants
-        if not (others := [each for each, odd in zip(others, self.reversing, strict=True) if not odd]):
+        model, *others = self._responses.gains[:, 1]
+        errors = np.array([np.linalg.norm(each - model) for each in others])
+        if not len(errors):
             return []
-        # A stray is far from the model just where the log shows most.
-        low, high = self.behavior.band
-        w = np.sqrt(max(low, 1 / self.patience) * max(high, 1 / self.patience))
-        gain = model.frequency_response(w)
-        errors = np.array([np.linalg.norm(each.frequency_response(w) - gain) for each in others])
-        far = max(FAR * np.linalg.norm(gain), STRAY * np.median(errors), np.quantile(errors, 1 - MOST_STRAYS))
-        return [each for each, error in zip(others, errors, strict=True) if error <= far]
+        far = max(
+            FAR * np.linalg.norm(model), STRAY * np.median(errors), np.quantile(errors, 1 - MOST_STRAYS)
+        )
+        return list(compress(self._plants[1:], (errors <= far) & ~self.reversing))
 
     @cached_property
     def reversing(self) -> Mask:
-        """The alternatives that act as the model does while the log lasts, and only later turn round.
+        """The alternatives that act as the model does where the log shows most, and turn round after its end.
 
         No log can rule those out, and no integral action can suit them. The simplest explanation decides.
         """
-        longest = max(map(len, self.log.experiments))
-        plants = Plants.of(self._plants, np.array([FINE_RANGE[0], np.pi / longest]))
-        signs, volumes = plants.signs(), determinants(plants.gains[:, 1])
-        is_alike = np.abs(volumes[1:] - volumes[0]) < np.abs(volumes[0])
-        return np.asarray((signs[1:] != signs[0]) & is_alike & (self.slowest_lag > longest / SETTLING))
+        settled = 1 - SETTLING / max(map(len, self.log.experiments))
+        is_slow = np.array([np.abs(each.poles()).max(initial=0) > settled for each in self._plants])
+        signs, volumes = self._responses.signs(), determinants(self._responses.gains[:, 1])
+        is_alike = np.abs(volumes - volumes[0]) < np.abs(volumes[0])
+        return np.asarray((signs != signs[0]) & is_alike & (is_slow | is_slow[0]))[1:]
+
+    @cached_property
+    def _responses(self) -> Plants:
+        """At DC, and in the middle of the band that the log shows."""
+        middle = np.sqrt(np.maximum(self.behavior.band, 1 / self.patience).prod())
+        return Plants.of(self._plants, np.array([FINE_RANGE[0], middle]))
 
     @cached_property
     def _plants(self) -> list[LinearSystem]:

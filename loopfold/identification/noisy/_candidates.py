@@ -54,9 +54,10 @@ class Candidates:
         """Whether a fit shows a plant, and not a chance likeness to an output that wanders by itself.
 
         A rich input in open loop must prove that by the likelihood alone. A few steps, or a controller's
-        gentle moves, never could: there it is enough that the gain stands clear of its uncertainty.
+        gentle moves, never could: there it is enough that the gain stands clear of its uncertainty, as long
+        as a noise model has made that honest.
         """
-        if self.record.is_step_test or self.problem.closed_loop:
+        if fit.problem.coloured and (self.record.is_step_test or self.problem.closed_loop):
             return True
         own, null = (self.problem.prior(each.noise.power)[0] for each in (fit, self.null))
         return self.score(fit) - self.score(self.null) < (own - null) / price(self.record.samples)

@@ -52,8 +52,10 @@ def _oddities(fit: Fit) -> float:
     unstable = held + SETTINGS.runaway_factor * (_count(is_unstable) - held)
     # A mode about as slow as the record can mimic any drift, if it has a zero or another such beside it.
     mimics = _count(is_slow) if model.zeros else min(max(_count(is_slow) - paths, 0), paths)
+    # So can a resonance that neither dies away nor swings three times.
+    decays = np.abs(1 - np.abs(poles)) * problem.record.width
+    unswung = _count((lives < 6 * np.pi) & (decays < np.minimum(SETTINGS.slow, lives) / 2))
     ringing = _count(poles.real < -np.abs(poles.imag))
-    unswung = _count((lives < 2 * np.pi) & (np.abs(poles.imag) > np.abs(1 - poles.real)))
     near_integrators = _count((lives > 0) & (lives < SETTINGS.endless))
     further_integrators = max(_count(poles == 1) - problem.record.outputs, 0)
     feedthrough = sum(delay < 1 for delay in model.delays)

@@ -18,6 +18,7 @@ from loopfold.identification.noisy._free_run import FreeRun
 from loopfold.identification.noisy._pem import Fit
 from loopfold.identification.noisy._record import Record
 from loopfold.identification.noisy._selection import ranked
+from loopfold.identification.noisy._settings import SETTINGS
 from loopfold.identification.noisy._uncertainty import plausible
 from loopfold.lti._algebra import in_units
 from loopfold.lti._minimal import structural_minreal
@@ -48,7 +49,7 @@ def estimate(
         )
         closed = closed_loop or feedback.closed
         direct = feedback.exogenous and not closed and delay in (None, 0)
-        found, run = _chosen(record, replace(limits, feedthrough=direct), closed)
+        found, run = _chosen(record, replace(limits, feedthrough=direct), closed, feedback.action)
         if not closed_loop and delay is None and _is_feedthrough(feedback, run.fit):
             closed = False
             found, run = _chosen(record, replace(limits, feedthrough=True), closed)
@@ -59,16 +60,22 @@ def estimate(
         return _behavior(diagnosis, found, limits, closed, [len(each) for each in experiments])
 
 
-def _chosen(record: Record, limits: Limits, closed: bool) -> tuple[Candidates, FreeRun]:
-    """The best candidate that is evidently a plant and has a positive fit, or else the one with no plant."""
+def _chosen(record: Record, limits: Limits, closed: bool, action: float = 0) -> tuple[Candidates, FreeRun]:
+    """The best candidate that is evidently a plant and has a positive fit, or else the one with no plant.
+
+    A controller's `action` opposes the plant. A poor model with its very sign is the controller's inverse.
+    """
     found = ranked(record, limits, closed)
     for fit in filter(found.is_evident, found.ranking):
-        if fit.model.order > _limits.ORDER:
+        run = FreeRun.of(fit, record)
+        is_poor, is_large = run.percents.min() < SETTINGS.poor_fit, fit.model.order > _limits.ORDER
+        if is_poor and (is_large or action * _direction(fit) > 0):
+            continue
+        if is_large:
             raise LoopfoldError(
                 f"the dead time is about {max(fit.model.delays):,.0f} samples, and a model may have "
                 f"{_limits.ORDER:,} states. Give a longer period."
             )
-        run = FreeRun.of(fit, record)
         run = run.held() if closed or (np.abs(fit.model.poles) >= 1).any() else run
         if run.percents.mean() > 0:
             return found, run
@@ -77,10 +84,16 @@ def _chosen(record: Record, limits: Limits, closed: bool) -> tuple[Candidates, F
 
 def _is_feedthrough(feedback: Feedback, fit: Fit) -> bool:
     """Feedback opposes the plant, so it cannot explain an input that moves with the plant's own sign."""
+    is_along = feedback.instant and feedback.action * _direction(fit) > 0
+    return is_along and min(fit.model.delays) < 2 and not fit.model.unstable.size
+
+
+def _direction(fit: Fit) -> float:
+    """The sign of the first path's response, over about its slowest lag."""
     model = fit.model
     rate = max(np.abs(model.poles - 1).min(initial=1), 3 / fit.problem.record.width)
-    gain = model.frequency_response(fit.coefficients, np.array([1 + rate + 0j]))[0, 0, 0].real
-    return bool(feedback.instant * gain > 0) and min(model.delays) < 2 and not model.unstable.size
+    beyond = np.abs(model.unstable).max(initial=1) + rate
+    return float(np.sign(model.frequency_response(fit.coefficients, np.array([beyond + 0j]))[0, 0, 0].real))
 
 
 def _require_a_plant(run: FreeRun, closed: bool, order: int | None) -> None:

@@ -29,8 +29,10 @@ class Feedback:
     """Whether some input depends on the outputs."""
     exogenous: bool = False
     """Whether the inputs are held, white or predictable, which no controller's answer to noise is."""
-    instant: float = 0.0
-    """If an input moves with the output only within a sample, as under feedthrough too: by how much."""
+    action: float = 0.0
+    """The sign with which the input answers the output in a single loop; 0 if that is not known."""
+    instant: bool = False
+    """Whether it answers only within the sample, as it would seem to under feedthrough too."""
     alone: bool = False
     """Whether nothing else ever moves that input."""
 
@@ -77,7 +79,9 @@ class Feedback:
         alone = left < SETTINGS.controller_only * np.linalg.norm(
             target - own @ np.linalg.lstsq(own, target)[0]
         )
-        return cls(closed, False, 0.0 if lagged or record.outputs > 1 else float(weights[-1]), bool(alone))
+        answers = np.roll(weights[-_LAGS - 1 :], 1) * (closed and record.inputs == record.outputs == 1)
+        first = answers[np.argmax(np.abs(answers) >= np.abs(answers).max() / 3)]
+        return cls(closed, False, float(np.sign(first)), not lagged, bool(alone))
 
 
 def _past(record: Record, signals: Array, lags: range) -> Array:

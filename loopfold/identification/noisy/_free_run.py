@@ -51,8 +51,8 @@ class FreeRun:
     def bears_comparison(self) -> bool:
         """Whether the model simulates about as well as a plain fit, which is free to bend to any drift.
 
-        Under feedback, a load can carry off the free run of the true plant. That run still makes the
-        output's quicker moves, which that of a model of the noise or of the wrong sign does not.
+        Under feedback, a load adds to the error of the true plant, and without bound if that does not
+        settle. Its run still makes the output's quicker moves, which one of the wrong sign does not.
         """
         problem, record = self.problem, self.problem.record
         if problem.baseline is None:
@@ -63,6 +63,8 @@ class FreeRun:
         forced, y = (record.joined(each) for each in (self.forced, problem.target(self.fit.model)))
         moves, wanted = (each[lag:] - each[:-lag] for each in (forced, y))
         follows = np.sum(moves * wanted, axis=0) > 0.25 * np.sum(wanted**2, axis=0)
+        if np.all(self.fit.model.poles.real < 1 - 1 / record.width):
+            follows &= error < SETTINGS.simulation_slack**2 * plain + SETTINGS.nonlinearity
         is_loaded = 100 * (1 - plain) < SETTINGS.poor_fit
         return bool((is_near | (problem.closed_loop & (follows | is_loaded))).all())
 
@@ -113,9 +115,10 @@ class FreeRun:
 
     def _predicted(self, horizon: int) -> Self:
         record = self.problem.record
-        past = delayed(basis_for(record.width).regressors(self.error), horizon - 1)
-        weights = np.linalg.lstsq(record.joined(past), record.joined(self.error))[0]
-        return replace(self, error=self.error - weights.T @ past, horizon=horizon)
+        error = self.error - self.error[..., :1]
+        past = delayed(basis_for(record.width).regressors(error), horizon - 1)
+        weights = np.linalg.lstsq(record.joined(past), record.joined(error))[0]
+        return replace(self, error=error - weights.T @ past, horizon=horizon)
 
 
 def _last_of_trend(errors: Array) -> Array:

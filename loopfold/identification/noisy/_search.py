@@ -20,7 +20,7 @@ def plain_fit(record: Record, limits: Limits) -> Fit:
     """A lag or two and a dead time from each input to the one output, by simulation error alone."""
     found = Candidates(Problem(record, start="rest", coloured=False, stable=True), limits)
     for place in _places(record):
-        for start in dict.fromkeys([record.starts[0], record.starts[-1]]):
+        for start in (each for each in record.starts if each != "stepped"):
             _rescan(found, place, found.null.noise, replace(found.problem, start=start))
     if "stepped" in record.starts:
         # The answer to a step at the very start moves with the dead time, which `scan` cannot allow for.
