@@ -49,7 +49,9 @@ class ProcessModel:
 
         def nearest(*, zero: bool) -> _Fit:
             fits = (_fitted(s, response / level, lags, unstable, zero) for lags in range(3))
-            lasting = (each for each in fits if len(each.poles) < 2 or np.abs(each.poles).max() <= 1)
+            lasting = (
+                each for each in fits if (np.abs(each.poles) <= (1 if len(each.poles) > 1 else 10)).all()
+            )
             return min(lasting, key=lambda each: max(each.error, _CLOSE + len(each.poles) / 1e5))
 
         best = nearest(zero=False)

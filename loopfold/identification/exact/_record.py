@@ -128,14 +128,19 @@ class Record:
 
 
 def _chosen_rows(u: Array, depth: int, share: float) -> np.ndarray[tuple[int], np.dtype[np.intp]]:
-    """Half of the rows from where the input starts to move, and half spread over the rest."""
+    """Half of the rows from where the input starts to move, and half spread over the rest.
+
+    Those of its greatest leaps are added. Between the steps of its set point, a controller looks exact.
+    """
     count = max(len(u) - depth + 1, 0)
     half = int(np.ceil(count * share / 2))
     if 2 * half >= count:
         return np.arange(count)
     start = min(max(first_move(u) - depth, 0), count - half)
     others = np.delete(np.arange(count), slice(start, start + half))
-    return np.union1d(np.arange(start, start + half), np.random.default_rng(0).permutation(others)[:half])
+    leaps = np.argsort(np.abs(np.diff(u[depth - 1 :], axis=0)).max(axis=1))[-2:] + 1
+    spread = np.random.default_rng(0).permutation(others)[:half]
+    return np.unique(np.concatenate([np.arange(start, start + half), spread, leaps]))
 
 
 def first_move(samples: Array) -> int:

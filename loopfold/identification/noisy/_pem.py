@@ -105,7 +105,7 @@ class Problem:
         share = (
             self.closed_loop
             * power
-            / (SETTINGS.simulation_slack**2 * (self.baseline.power + SETTINGS.nonlinearity**2))
+            / (SETTINGS.simulation_slack * (self.baseline.power + SETTINGS.nonlinearity**2))
         )
         weight = SETTINGS.simulation_weight
         return weight * float(np.log(power / (1 + share)).sum()), weight / (power * (1 + share))
@@ -198,7 +198,8 @@ def refine(fit: Fit, iterations: int, goal: float = np.inf) -> Fit:
     damping = 1e-3
     for iteration in range(iterations):
         local = Linearization.of(fit)
-        if fit.deviance - _HOPE * (1 if iteration else _HOPE) * local.step(0) @ local.gradient > goal:
+        foreseen = local.step(0) @ local.gradient + local.slack
+        if fit.deviance - _HOPE * (1 if iteration else _HOPE) * foreseen > goal:
             break
         while True:
             step = local.step(damping)
@@ -221,6 +222,8 @@ class Linearization(NamedTuple):
     gradient: Array
     weights: Array
     """The change of the noise weights that goes with each parameter, and last, with none."""
+    slack: float
+    """What the coefficients and noise weights can still gain together, with no change of a parameter."""
 
     @classmethod
     def of(cls, fit: Fit) -> "Linearization":
@@ -235,7 +238,8 @@ class Linearization(NamedTuple):
         gram[:weights, -1] += (whitener @ assumed[:, :-outputs]).ravel()
         following = _solved(gram[:linear, :linear], gram[:linear, linear:])
         reduced = gram[linear:-1, linear:] - gram[linear:-1, :linear] @ following
-        return cls(fit, reduced[:, :-1], reduced[:, -1], following[:weights])
+        slack = float(gram[:linear, -1] @ following[:, -1])
+        return cls(fit, reduced[:, :-1], reduced[:, -1], following[:weights], slack)
 
     def step(self, damping: float) -> Array:
         return _solved(self.information, self.gradient, damping)
