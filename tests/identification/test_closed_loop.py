@@ -1,5 +1,7 @@
 """Logs taken with a controller running."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from scipy import signal
@@ -16,9 +18,11 @@ from tests.identification.closed_loop import (
     random_log,
     set_point_steps,
     under_pi,
+    wandering,
 )
 
 LAG = Plant((2,), (10, 1), 0)
+SLOW = Plant((2,), (600, 70, 1), 3)
 BAND = np.geomspace(0.02, 0.2, 15)
 
 
@@ -71,6 +75,16 @@ def test_a_log_that_shows_only_the_controller_is_refused(ti, digits):
     log = looped(pi(1.5, ti), np.zeros(800), load=0.3)
     with pytest.raises(lf.LoopfoldError, match=r"only the controller.*steps of the set point"):
         lf.inspect(Trajectory(log.u.round(digits), log.y.round(digits)))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_controller_that_only_answers_noise_is_not_taken_for_the_plant(seed):
+    """Its limit and its coarse input keep the log from being plainly the controller's."""
+    random, controller = np.random.default_rng(seed), pi(3, 40, limit=0.25)
+    load, noise = wandering(random, 1500, 0.02), 0.05 * random.normal(size=1500)
+    log = in_a_loop(SLOW, lambda error: round(controller(error), 1), np.zeros(1500), load, noise)
+    with suppress(lf.LoopfoldError):
+        assert identify(log).system.response(np.ones(100))[-1] > 0
 
 
 def test_feedthrough_with_the_plants_own_sign_is_no_feedback():

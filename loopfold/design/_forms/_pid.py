@@ -20,7 +20,7 @@ from loopfold.lti._system import Complex
 SHAPES = ((1, 0.2, 0.1), (0.8, 0.15, 0.6), (0.3, 1, 0.1), (0.5, 0.05, 1))
 """Where the search starts: kp, ki and kd for a crossover at 1 on a plant of gain 1."""
 
-IDLE = 0.005
+IDLE = 0.015
 """A derivative that changes the controller's gain by less than this share is left out."""
 
 UNFILTERED = 0.01

@@ -49,7 +49,7 @@ def estimate(
         )
         closed = closed_loop or feedback.closed
         direct = feedback.exogenous and not closed and delay in (None, 0)
-        found, run = _chosen(record, replace(limits, feedthrough=direct), closed, feedback.action)
+        found, run = _chosen(record, replace(limits, feedthrough=direct), closed, feedback)
         if not closed_loop and delay is None and _is_feedthrough(feedback, run.fit):
             closed = False
             found, run = _chosen(record, replace(limits, feedthrough=True), closed)
@@ -60,16 +60,15 @@ def estimate(
         return _behavior(diagnosis, found, limits, closed, [len(each) for each in experiments])
 
 
-def _chosen(record: Record, limits: Limits, closed: bool, action: float = 0) -> tuple[Candidates, FreeRun]:
-    """The best candidate that is evidently a plant and has a positive fit, or else the one with no plant.
-
-    A controller's `action` opposes the plant. A poor model with its very sign is the controller's inverse.
-    """
+def _chosen(
+    record: Record, limits: Limits, closed: bool, feedback: Feedback | None = None
+) -> tuple[Candidates, FreeRun]:
+    """The best candidate that is evidently a plant and has a positive fit, or else the one with no plant."""
     found = ranked(record, limits, closed)
     for fit in filter(found.is_evident, found.ranking):
         run = FreeRun.of(fit, record)
         is_poor, is_large = run.percents.min() < SETTINGS.poor_fit, fit.model.order > _limits.ORDER
-        if is_poor and (is_large or action * _direction(fit) > 0):
+        if (is_poor and is_large) or (feedback and _is_the_controller(feedback, fit, is_poor)):
             continue
         if is_large:
             raise LoopfoldError(
@@ -80,6 +79,15 @@ def _chosen(record: Record, limits: Limits, closed: bool, action: float = 0) -> 
         if run.percents.mean() > 0:
             return found, run
     return found, FreeRun.of(found.null, record)
+
+
+def _is_the_controller(feedback: Feedback, fit: Fit, is_poor: bool) -> bool:
+    """A controller opposes the plant, so its inverse has its own sign, and fits poorly or has no lag.
+
+    Where feedthrough could explain that sign too, it takes both.
+    """
+    signs = is_poor, bool((np.abs(fit.model.poles) < 0.5).all())
+    return feedback.action * _direction(fit) > 0 and (all(signs) if feedback.instant else any(signs))
 
 
 def _is_feedthrough(feedback: Feedback, fit: Fit) -> bool:
