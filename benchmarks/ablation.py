@@ -98,7 +98,7 @@ def row(name: str, cases: list[Case]) -> str:
     cells = (
         f"{group} {np.mean(own):.3f} ({np.sum(np.greater(own, WRONG))})" for group, own in errors.items()
     )
-    return f"{name:20}" + "   ".join(cells)
+    return f"{name:22}" + "   ".join(cells)
 
 
 @single_threaded()

@@ -55,7 +55,9 @@ class Judge:
                 S = 1 / (1 + self.plant * feedback)
                 quiet = np.log(min(noise, 1e9) / np.sqrt(np.mean(np.abs(feedback * S) ** 2)))
                 distances = 1 / np.maximum.reduceat(np.abs(S), bands) - 1 / peak
-                known[key] = np.hstack([np.log(self.iae(self.plant * S)), distances.clip(max=1), quiet])
+                # By Bode's integral, no stable loop is insensitive at every frequency.
+                load = self.iae(self.plant * S) if np.log(np.abs(S)).mean() > -0.05 else UNSTABLE
+                known[key] = np.hstack([np.log(load), distances.clip(max=1), quiet])
             return known[key]
 
         def merit(start):
