@@ -65,8 +65,10 @@ class Settings:
     alternatives: int = 24
     rival_margin: float = 1.6
     """Structures within this many parameters of the best one share the alternatives with it."""
-    inflation: float = 1.6
+    inflation: float = 1.2
     """The covariance assumes that the structure is right, so deviations are widened by this factor."""
+    loop_inflation: float = 1.6
+    """The same under feedback, where an error in the noise model biases the plant too."""
 
     # Feedback
     feedback_gain: float = 0.8

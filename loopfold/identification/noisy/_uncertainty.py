@@ -34,10 +34,11 @@ def _draws(fit: Fit, random: np.random.Generator) -> Iterator[Fit]:
     """
     centre = attempt(replace(fit.problem, prior_is_on=False), fit.model.loosened(), fit.noise) or fit
     local = Linearization.of(centre)
+    inflation = SETTINGS.loop_inflation if fit.problem.closed_loop else SETTINGS.inflation
     while True:
         # Each number moves relative to its own sign, so that reversing a channel changes no draw.
         normal, linear = (
-            np.copysign(SETTINGS.inflation, each) * random.standard_normal(len(each))
+            np.copysign(inflation, each) * random.standard_normal(len(each))
             for each in (centre.model.parameters, centre.coefficients)
         )
         for sign in 1, -1:
