@@ -14,6 +14,7 @@ import numpy as np
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError
 from loopfold.analysis._inspection import Inspection, inspected
+from loopfold.analysis._verdict import fit_remark
 from loopfold.design._design import designed
 from loopfold.design._diagrams import CONTROLLER_FILE
 from loopfold.design._suitability import require_square_and_moving
@@ -103,7 +104,9 @@ def fit(request: Request) -> Answer:
     panels = {
         f"{name}: fit {inspection._fits[i]:.1f}%": [
             curve("measured", t, y[:, i], colour=_LOGGED),
-            curve("the model, run freely", t, simulated[:, i], colour=COLOURS[0]),
+            curve(
+                f"the model{fit_remark(inspection) or ', run freely'}", t, simulated[:, i], colour=COLOURS[0]
+            ),
         ]
         for i, name in enumerate(log.output_names)
     }

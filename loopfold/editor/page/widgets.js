@@ -61,7 +61,16 @@ export function select(options, value, choose, attributes = {}) {
 
 /** @param {string} label @param {Child} control @param {...Child} after */
 export function row(label, control, ...after) {
-  return h("div", { class: "row" }, h("label", {}, h("span", { title: label }, label), control), ...after);
+  return h("div", { class: "row" }, h("label", {}, caption(label), control), ...after);
+}
+
+/** @param {string} name It may take a second line after an underscore. */
+export function caption(name) {
+  return h(
+    "span",
+    { title: name },
+    name.split(/(?<=_)/).map((part) => [part, h("wbr")]),
+  );
 }
 
 /** @param {...Child} trail What is open. */

@@ -2,7 +2,7 @@
 
 import { h, render } from "../dom.js";
 import { Scale } from "../scale.js";
-import { askName, iconButton, note, number } from "../widgets.js";
+import { caption, askName, iconButton, note, number } from "../widgets.js";
 
 /** @import { DiagramScreen } from "./screen.js" */
 /** @import { Slider } from "./types.js" */
@@ -95,11 +95,7 @@ export class Sliders {
       set(event.target.value);
     };
     const box = h("input", { value: text, "aria-label": label, spellcheck: "false", onchange });
-    const made = h(
-      "div",
-      { class: "slider", "data-key": label },
-      h("div", {}, h("span", { title: label }, label), box),
-    );
+    const made = h("div", { class: "slider", "data-key": label }, h("div", {}, caption(label), box));
     if (value === null) return made;
     const kept = this.#scales.get(label);
     const scale = kept?.whole === whole && kept.holds(value) ? kept : new Scale(value, whole);
