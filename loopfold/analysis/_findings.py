@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from loopfold._arrays import Complex
 from loopfold._errors import listing
 from loopfold.analysis._stability import Mode
 from loopfold.analysis._transfer import Transfer
 from loopfold.lti._horizon import SPLIT
 from loopfold.lti._margins import Margins
 from loopfold.lti._step_metrics import BAND, StepMetrics
-from loopfold.lti._system import Complex
 
 if TYPE_CHECKING:
     from loopfold.analysis._analyze import Analysis

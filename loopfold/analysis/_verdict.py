@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from loopfold._arrays import Array
+from loopfold._arrays import Array, Complex
 from loopfold._errors import counted
 from loopfold.analysis._findings import Row, Section
 from loopfold.analysis._findings import _plain as plain
@@ -19,7 +19,6 @@ from loopfold.identification._behavior import Behavior
 from loopfold.logs._log import Log
 from loopfold.lti._inverse import MARGIN
 from loopfold.lti._step_metrics import step_metrics
-from loopfold.lti._system import Complex
 
 if TYPE_CHECKING:
     from loopfold.analysis._inspection import Inspection

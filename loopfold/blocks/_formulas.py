@@ -10,10 +10,10 @@ import numpy as np
 from pydantic import Field, ValidationInfo
 from pydantic_core import CoreSchema, core_schema
 
+from loopfold._arrays import Complex
 from loopfold._errors import LoopfoldError, located, suggestion
 from loopfold.blocks._block import Block, Numbers, Signals, as_list
 from loopfold.blocks._clock import Clock
-from loopfold.lti._system import Complex
 from loopfold.program._budget import rounds
 from loopfold.program._derivatives import slopes_at
 from loopfold.program._expression import Expression, parse

@@ -6,11 +6,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from loopfold._arrays import Array
+from loopfold._arrays import Array, Complex
 from loopfold.design._plants import Feedback, Plants, frequencies, inverses, peaks, product, singular_range
 from loopfold.lti._algebra import markov
 from loopfold.lti._observer import without_dead_time
-from loopfold.lti._system import Complex, LinearSystem
+from loopfold.lti._system import LinearSystem
 
 OUTLIERS = 0.05
 """The share of the plausible plants that may be set aside as wild draws."""

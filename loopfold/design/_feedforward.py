@@ -5,13 +5,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from loopfold._arrays import Array
+from loopfold._arrays import Array, Complex
 from loopfold.analysis._findings import Row
 from loopfold.design._filter import rounded
 from loopfold.design._plants import Feedback, product
 from loopfold.design._problem import Keys, Problem, number_or_list
 from loopfold.lti._algebra import in_units
-from loopfold.lti._system import Complex, LinearSystem
+from loopfold.lti._system import LinearSystem
 
 KICK_PRICE = 0.02
 """A lead costs as much as this share of its effect at the loop's bandwidth."""

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from loopfold._arrays import Array
+from loopfold._arrays import Array, Complex
 from loopfold._errors import LoopfoldError
 from loopfold.analysis._findings import Row
-from loopfold.lti._system import Complex
 
 ORDERS = range(1, 7)
 ORDER_PRICE = 1.5

@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from loopfold._arrays import Array
-from loopfold.lti._system import Complex, LinearSystem
+from loopfold._arrays import Array, Complex
+from loopfold.lti._system import LinearSystem
 
 FINE_RANGE = (1e-6, np.pi, 260)
 """Radians per sample, and how many to take between them, so that no peak is missed by more than 0.1%."""

@@ -11,7 +11,7 @@ from loopfold import _limits
 from loopfold._arrays import EPSILON, Array, as_samples
 from loopfold._errors import LoopfoldError, counted
 from loopfold.identification._trajectory import Data, Trajectory, as_experiments
-from loopfold.lti._algebra import qr_r
+from loopfold.lti._gramians import qr_r
 
 COMPUTED = 1e-12
 """The round-off that computing a signal may leave in it, as in a sine late in its run. It adds no rank."""

@@ -6,7 +6,6 @@ from numpy.typing import ArrayLike
 from loopfold._arrays import Array
 from loopfold._errors import LoopfoldError
 from loopfold.lti._gramians import observability_factor
-from loopfold.lti._gramians import qr_r as qr_r
 from loopfold.lti._structure import transitive_closure
 from loopfold.lti._system import LinearSystem
 from loopfold.lti._time import Modes

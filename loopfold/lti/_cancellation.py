@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from loopfold.lti._system import Complex
+from loopfold._arrays import Complex
 
 _CANCELLED = 1e-5
 """The relative change of the frequency response that a cancellation may cause."""

@@ -14,11 +14,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from loopfold._arrays import Array
+from loopfold._arrays import Array, Complex
 from loopfold.lti._approximate import approximate_inverse
 from loopfold.lti._observer import lq_gain, with_input_load, without_dead_time
 from loopfold.lti._resolvent import _SchurForm
-from loopfold.lti._system import Complex, LinearSystem
+from loopfold.lti._system import LinearSystem
 
 DAMPING = 0.3
 """The least damping ratio of the recovery from a limit, however deep into it the input is driven."""

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from loopfold._arrays import Array
+from loopfold._arrays import Array, Complex
 from loopfold.lti._minimal import structural_minreal
 from loopfold.lti._structure import shifts
-from loopfold.lti._system import Complex, LinearSystem
+from loopfold.lti._system import LinearSystem
 
 LOWEST = 1e-9
 """Radians per sample. Anything slower cannot be told from an integrator."""

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from loopfold._arrays import Array
+from loopfold._arrays import Array, Complex
 from loopfold._errors import LoopfoldError
 from loopfold.lti._algebra import interconnect
 from loopfold.lti._frequency import LOWEST, Response, strides
 from loopfold.lti._round_off import TRUSTED, twin
-from loopfold.lti._system import Complex, LinearSystem
+from loopfold.lti._system import LinearSystem
 
 NIL = 1e-9
 """A loop gain below this is round-off, as when a model cancels its plant."""

@@ -6,8 +6,8 @@ square that into round-off. So everything here works on square roots of Gramians
 
 import numpy as np
 
-from loopfold.lti._algebra import qr_r, solved
-from loopfold.lti._gramians import balanced_truncation, controllability_factor, observability_factor
+from loopfold.lti._algebra import solved
+from loopfold.lti._gramians import balanced_truncation, controllability_factor, observability_factor, qr_r
 from loopfold.lti._system import LinearSystem
 
 ROUND_OFF = 1e-14

@@ -6,8 +6,8 @@ from typing import cast
 
 import numpy as np
 
-from loopfold._arrays import EPSILON, Array
-from loopfold.lti._system import Complex, LinearSystem
+from loopfold._arrays import EPSILON, Array, Complex
+from loopfold.lti._system import LinearSystem
 
 RINGING = 0.4
 """A pair of poles with less damping than this overshoots by more than 25 %."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
+from loopfold._arrays import Complex
 from loopfold.lti._algebra import in_units
 from loopfold.lti._cancellation import cancelled
 from loopfold.lti._frequency import Response
@@ -12,7 +13,7 @@ from loopfold.lti._gramians import balanced_truncation, controllability_factor, 
 from loopfold.lti._round_off import confirmed, twin
 from loopfold.lti._scaling import equilibration
 from loopfold.lti._structure import shifts
-from loopfold.lti._system import Complex, LinearSystem
+from loopfold.lti._system import LinearSystem
 
 MOST_STATES = 500
 """The cost of finding zeros grows with the fourth power of the order. A dead time in series is free."""

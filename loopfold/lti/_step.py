@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from loopfold._arrays import Array, Complex
 from loopfold.lti._horizon import decay, horizon_of_poles, lifetimes
 from loopfold.lti._minimal import structural_minreal
-from loopfold.lti._round_off import TRUSTED, checked_dc_gain
+from loopfold.lti._round_off import TRUSTED
 from loopfold.lti._step_metrics import StepMetrics, deciding_samples, step_metrics
 from loopfold.lti._system import LinearSystem
 from loopfold.lti._time import is_tame, respond
@@ -43,13 +43,6 @@ _AT_ONCE = 2**15
 def step_response(system: LinearSystem, samples: int) -> Array:
     """The response to a unit step on each input, at every sample: shaped (samples, outputs, inputs)."""
     return np.stack([system.response(np.tile(row, (samples, 1))) for row in np.eye(system.inputs)], axis=-1)
-
-
-def step_info(system: LinearSystem, dt: float = 1.0) -> StepMetrics:
-    """The metrics of a system with one input and one output. NaN if it does not settle, or ends at zero."""
-    poles = structural_minreal(system).poles()
-    gain, error = checked_dc_gain(system, stable=decay(poles))
-    return StepResponse(system, poles).judged(gain, error, dt)[1] or StepMetrics()
 
 
 def sample_times(poles: Complex, horizon: int, density: int) -> Samples:

@@ -7,8 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from loopfold._arrays import Array, frozen, with_columns
-from loopfold._arrays import Complex as Complex
+from loopfold._arrays import Array, Complex, frozen, with_columns
 from loopfold._errors import LoopfoldError, counted
 from loopfold.lti._pencil import limit_at_one, transmission_zeros
 from loopfold.lti._resolvent import Resolvent

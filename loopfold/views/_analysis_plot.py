@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from loopfold._arrays import Array
+from loopfold._arrays import Array, Complex
 from loopfold._files import StrPath
 from loopfold.analysis._analyze import Analysis
 from loopfold.analysis._transfer import Transfer
 from loopfold.lti._frequency import Response
 from loopfold.lti._margins import NIL, Margins, one_open, sensitivity
 from loopfold.lti._structure import Indices
-from loopfold.lti._system import Complex
 from loopfold.solvers._linearize import Linearization
 from loopfold.views._bode import curve, draw_bode, frame_bode, lowest_frequency
 from loopfold.views._figures import (

@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from loopfold._arrays import Array
+from loopfold._arrays import Array, Complex
 from loopfold.lti._frequency import Response, strides
 from loopfold.lti._margins import NIL
-from loopfold.lti._system import Complex
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,8 +10,10 @@ from scipy import signal
 import loopfold as lf
 from loopfold.blocks import Gain, Plant, StateSpace, Step, Sum, TransferFunction
 from loopfold.lti._algebra import delays, feedback, series
-from loopfold.lti._horizon import settling_horizon
-from loopfold.lti._step import step_info, step_response
+from loopfold.lti._horizon import decay, settling_horizon
+from loopfold.lti._minimal import structural_minreal
+from loopfold.lti._round_off import checked_dc_gain
+from loopfold.lti._step import StepResponse, step_response
 from loopfold.lti._system import LinearSystem
 from tests.building import white
 from tests.lti.exact import Exact, random_roots
@@ -103,6 +105,11 @@ def test_margins_lie_on_the_exact_frequency_response(model, form, dt, gain):
     assert found.peak_sensitivity * (1 + 1e-6) >= max(
         1 / abs(1 + L(w)) for w in np.geomspace(0.1, 3 / dt, 12)
     )
+
+
+def step_info(system):
+    poles = structural_minreal(system).poles()
+    return StepResponse(system, poles).judged(*checked_dc_gain(system, stable=decay(poles)), 1.0)[1]
 
 
 @pytest.mark.parametrize(("damping", "turn"), [(0.3, 1e-5), (1e-3, 5e-3), (3e-5, 0.3), (2e-6, 2.5)])

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from loopfold._arrays import Complex
 from loopfold._errors import LoopfoldError, RunError
 from loopfold.design._criteria import DRIFT
 from loopfold.design._diagrams import actuation, port
@@ -17,7 +18,6 @@ from loopfold.design._search import SPILLOVER
 from loopfold.design._settings import Limits
 from loopfold.graph._diagram import Diagram
 from loopfold.lti._approximate import INTEGRATING
-from loopfold.lti._system import Complex
 from loopfold.solvers._linearize import linearize
 
 DRIFT_ALLOWANCE = 1.25

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from loopfold._arrays import Array
+from loopfold._arrays import Array, Complex
 from loopfold.design._diagrams import actuation
 from loopfold.design._filter import rounded
 from loopfold.design._forms._set_point import set_point_filter
@@ -16,7 +16,6 @@ from loopfold.design._problem import Controller, Keys, Problem, number_or_list
 from loopfold.design._settings import Limits
 from loopfold.lti._compensator import Compensator, with_loads
 from loopfold.lti._observer import kalman_gain
-from loopfold.lti._system import Complex
 
 SHAPES = ((1, 0.3, 1, 0), (3, 0.2, 1, 0), (0.3, 1, 0.5, 0), (1, 1, 0.3, 0), (2, 0.3, 0.5, 0.3))
 """The starts: the gains of the feedback, integral, observer and correction, for a crossover at 1."""

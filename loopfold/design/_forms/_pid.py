@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from loopfold._arrays import Array
+from loopfold._arrays import Array, Complex
 from loopfold._errors import LoopfoldError
 from loopfold.analysis._findings import Row
 from loopfold.design._diagrams import bounds
@@ -15,7 +15,6 @@ from loopfold.design._plants import Feedback, product
 from loopfold.design._problem import Controller, Keys, Problem
 from loopfold.design._settings import Limits
 from loopfold.lti._minimal import gains_at
-from loopfold.lti._system import Complex
 
 SHAPES = ((1, 0.2, 0.1), (0.8, 0.15, 0.6), (0.3, 1, 0.1), (0.5, 0.05, 1))
 """Where the search starts: kp, ki and kd for a crossover at 1 on a plant of gain 1."""

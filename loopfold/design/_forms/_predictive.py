@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 
 from loopfold import _limits
-from loopfold._arrays import Array
+from loopfold._arrays import Array, Complex
 from loopfold.analysis._findings import Row
 from loopfold.design._diagrams import bounds
 from loopfold.design._filter import Lags, rounded
@@ -21,7 +21,6 @@ from loopfold.design._problem import Controller, Keys, Problem
 from loopfold.design._settings import Limits
 from loopfold.lti._offset_free import one_sample_later
 from loopfold.lti._receding import Tracking
-from loopfold.lti._system import Complex
 
 SHORTEST, LONGEST = 10, 100
 """Horizons for one input. The work in a step grows with the cube of the inputs that are planned."""

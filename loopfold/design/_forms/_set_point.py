@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from loopfold._arrays import Complex
 from loopfold.design._filter import FilterChoice, Lags
 from loopfold.design._plants import Feedback, Plants, inverses, product, singular_range
 from loopfold.design._problem import Problem
-from loopfold.lti._system import Complex
 
 RESONANCE = (1.05, 1.25)
 """The most gain from the set point to the output, on the plausible plants and on the drifted ones."""

@@ -10,7 +10,7 @@ from loopfold import _limits
 from loopfold._arrays import Array
 from loopfold.identification.exact._record import Record, first_move
 from loopfold.identification.exact._survey import CLEAR, NOISY
-from loopfold.lti._algebra import qr_r
+from loopfold.lti._gramians import qr_r
 
 LAG = 8
 """The past that the scan gives its predictor."""

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from loopfold._arrays import Array, Mask
+from loopfold._arrays import Array, Complex, Mask
 from loopfold.identification.exact._fit import Fit
 from loopfold.identification.exact._survey import CLEAR
-from loopfold.lti._system import Complex, LinearSystem
+from loopfold.lti._system import LinearSystem
 
 REPEATED = 1e-6
 """Poles this near to each other cannot be told apart, so they stay or go together."""

@@ -12,7 +12,8 @@ import numpy as np
 
 from loopfold._arrays import EPSILON, Array, Mask
 from loopfold.identification.exact._record import Record, Run
-from loopfold.lti._algebra import mirroring_gain, qr_r, solved
+from loopfold.lti._algebra import mirroring_gain, solved
+from loopfold.lti._gramians import qr_r
 from loopfold.lti._system import LinearSystem
 from loopfold.lti._time import Modes
 

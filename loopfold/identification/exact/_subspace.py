@@ -8,7 +8,7 @@ from loopfold._arrays import Array
 from loopfold.identification.exact._fit import Fit, Shape, fit, normalized, polish
 from loopfold.identification.exact._record import Record
 from loopfold.identification.exact._survey import NOISY
-from loopfold.lti._algebra import qr_r
+from loopfold.lti._gramians import qr_r
 
 SHALLOW = 16
 """A record that allows no greater depth than this is tried at every depth."""

@@ -6,7 +6,8 @@ import numpy as np
 
 from loopfold._arrays import Array
 from loopfold.identification.exact._record import Record
-from loopfold.lti._algebra import qr_r, solved
+from loopfold.lti._algebra import solved
+from loopfold.lti._gramians import qr_r
 
 NOISY = 1e-4
 """A record that its own past cannot predict to this relative error is not exact."""
