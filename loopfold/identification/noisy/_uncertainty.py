@@ -44,7 +44,7 @@ def _draws(fit: Fit, random: np.random.Generator) -> Iterator[Fit]:
         for sign in 1, -1:
             step = sign * _covariance_root(local.information) @ normal
             trials = (local.moved(step / 2**halvings) for halvings in range(_HALVINGS))
-            bound = centre.deviance + 2 * normal @ normal + 4
+            bound = centre.deviance + 2 * float(normal @ normal) + 4
             drawn = next((each for each in trials if each and _is_near(each, centre, bound)), centre)
             yield replace(
                 drawn, coefficients=drawn.coefficients + sign * _covariance_root(drawn.information) @ linear
