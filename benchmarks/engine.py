@@ -56,7 +56,8 @@ def start(folder: Path) -> None:
 
 def size(folder: Path) -> None:
     def lag(n: int, *den: float) -> dict[str, object]:
-        return {"type": "TransferFunction", "num": [1], "den": [1 + n / 1e5, *den], "domain": "s"}
+        keys = {"num": [1], "den": [1 + n / 1e5, *den], "domain": "s", "sampling": "zoh"}
+        return {"type": "TransferFunction", **keys}
 
     def mixed(n: int) -> dict[str, object]:
         return [
