@@ -12,19 +12,11 @@ from loopfold.identification._behavior import Behavior
 from loopfold.identification._memory import Experiments
 from loopfold.identification._prediction import free_run
 from loopfold.identification._trajectory import Trajectory
+from loopfold.identification.noisy._settings import SETTINGS
 
 Side = Literal["u", "y"]
 
-WINDOW = 7
-"""A spike is a leap from the median of this many samples, so it is at most three wide."""
-RARE = 0.02
-"""The largest share of a channel's samples that may be spikes."""
-WILD = 4.0
-"""How many times a spike exceeds every leap that is not rare. In white noise that is ten deviations."""
-LEAST: dict[Side, float] = {"y": 0.1, "u": 2.0}
-"""The least spike, in units of the channel's range. A short pulse of input may well be meant."""
-WORSE = 1.1
-"""If the error grows by this factor without them, the leaps were the plant's own."""
+LEAST: dict[Side, float] = {"y": SETTINGS.least_output_spike, "u": SETTINGS.least_input_spike}
 NIL = 1e-6
 """A record that is reproduced within this share of its range has nothing to mend."""
 LISTED = 5
@@ -35,7 +27,7 @@ def without_spikes(
 ) -> tuple[Experiments, list[str]]:
     """The record with its spikes replaced, and a note on each channel that had any."""
     notes: list[str] = []
-    for side in LEAST if RARE * sum(map(len, experiments)) >= 1 else ():
+    for side in LEAST if SETTINGS.spike_share * sum(map(len, experiments)) >= 1 else ():
         mended = _mended(experiments, side)
         places = [*_changes(experiments, mended, side)]
         if places and not _reproduces(exact(), experiments, mended) and _are_idle(experiments, mended):
@@ -49,13 +41,14 @@ def _mended(experiments: Experiments, side: Side) -> Experiments:
     raw = np.vstack(signals)
     medians = np.vstack([_running_median(each) for each in signals])
     leaps = np.abs(raw - medians)
-    usual = np.quantile(leaps, 1 - RARE, axis=0, method="lower")
+    usual = np.quantile(leaps, 1 - SETTINGS.spike_share, axis=0, method="lower")
     # At the ends the median cannot follow a slope, so a leap must stand out from the steepest moves too.
-    ends = np.concatenate([np.minimum(k, k[::-1]) < WINDOW // 2 for k in map(np.arange, map(len, signals))])
-    steep = np.quantile(np.abs(np.diff(medians, axis=0)), 1 - RARE, axis=0)
+    from_an_end = np.concatenate([np.minimum(k, k[::-1]) for k in map(np.arange, map(len, signals))])
+    ends = from_an_end < SETTINGS.median_window // 2
+    steep = np.quantile(np.abs(np.diff(medians, axis=0)), 1 - SETTINGS.spike_share, axis=0)
     usual = np.where(ends[:, np.newaxis], np.maximum(usual, steep), usual)
     extent = np.ptp(medians, axis=0)
-    wild = (leaps > np.maximum(WILD * usual, LEAST[side] * extent)) & (extent > 0)
+    wild = (leaps > np.maximum(SETTINGS.spike_factor * usual, LEAST[side] * extent)) & (extent > 0)
     parts = np.split(np.where(wild, medians, raw), np.cumsum([len(each) for each in signals[:-1]], dtype=int))
     return tuple(
         Trajectory(**{"u": each.u, "y": each.y, side: part})
@@ -64,8 +57,9 @@ def _mended(experiments: Experiments, side: Side) -> Experiments:
 
 
 def _running_median(signals: Array) -> Array:
-    padded = np.pad(signals, ((WINDOW // 2, WINDOW // 2), (0, 0)), mode="reflect")
-    return np.column_stack([np.median(sliding_window_view(each, WINDOW), axis=1) for each in padded.T])
+    window = SETTINGS.median_window
+    padded = np.pad(signals, ((window // 2, window // 2), (0, 0)), mode="reflect")
+    return np.column_stack([np.median(sliding_window_view(each, window), axis=1) for each in padded.T])
 
 
 def _changes(experiments: Experiments, mended: Experiments, side: Side) -> Iterator[str]:
@@ -96,4 +90,4 @@ def _are_idle(experiments: Experiments, mended: Experiments) -> bool:
     from loopfold.identification.noisy._glance import glance
 
     pairs = zip(glance(experiments), glance(mended), strict=True)
-    return all(after.error <= WORSE * before.error for before, after in pairs)
+    return all(after.error <= SETTINGS.mending_slack * before.error for before, after in pairs)

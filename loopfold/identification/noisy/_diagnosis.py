@@ -13,9 +13,6 @@ from loopfold.identification.noisy._free_run import FreeRun
 from loopfold.identification.noisy._pem import Fit
 from loopfold.identification.noisy._settings import SETTINGS
 
-_EVIDENT = 25
-"""The energy, in variances of the noise, of a response that is seen five deviations clear of it."""
-
 
 @dataclass(frozen=True, eq=False)
 class Diagnosis:
@@ -35,7 +32,9 @@ class Diagnosis:
         energy = np.sum(np.abs(np.fft.rfft(np.diff(whitened, prepend=0))) ** 2, axis=(0, 1))[1:]
         radians = 2 * np.pi * np.fft.rfftfreq(whitened.shape[-1])[1:]
         above = np.cumsum((2 * energy / whitened.shape[-1] / (2 * np.sin(radians / 2)) ** 2)[::-1])[::-1]
-        grid = np.geomspace(1 / problem.record.width, radians[max(int(np.sum(above > _EVIDENT)) - 1, 0)], 60)
+        grid = np.geomspace(
+            1 / problem.record.width, radians[max(int(np.sum(above > SETTINGS.visible_energy)) - 1, 0)], 60
+        )
         deviations = self._deviation(np.exp(1j * grid))
         centre = int(deviations.argmin())
         doubtful = np.flatnonzero(deviations > max(SETTINGS.uncertain, 1.5 * deviations[centre]))

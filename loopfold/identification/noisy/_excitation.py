@@ -13,16 +13,6 @@ from loopfold.identification.noisy._settings import SETTINGS
 LAGS = 64
 """The Hankel matrix is deep, so that slow signals show their rank, but only this many rows are formed."""
 WINDOWS = 4_000
-NOISE_ROWS = 5
-"""The rank, beyond what exact data needs, that it takes to tell a plant from noise."""
-GAP = 0.12
-"""A fall by this factor from one singular value to the next may part the signal from its noise."""
-MINOR = 0.1
-"""It does so only if all that follows is below this share of the largest."""
-TOGETHER = 0.02
-"""Inputs move as one if what sets them apart is below this share of their movement."""
-STILL = 0.05
-"""An input that varies by less than this share of its level, to no effect, is a constant with noise on it."""
 RICHER = "Record a richer input; `loopfold excite` makes one."
 
 
@@ -36,7 +26,7 @@ def supported_poles(record: Record, controls: int, order: int | None, delay: int
     # Known dead time costs samples, but asks nothing of the input.
     waiting = max((delay or 0) - 1, 0)
     needed = 2 * math.ceil(max(asked - waiting, min(asked, 1)) / record.outputs) + 1
-    _require_length(record, asked, needed + NOISE_ROWS, waiting)
+    _require_length(record, asked, needed + SETTINGS.spare_rank, waiting)
     ranks = [_rank(record, index) for index in range(record.inputs)]
     if min(ranks) < needed:
         which = "the input" if record.inputs == 1 else f"input {ranks.index(min(ranks)) + 1}"
@@ -52,7 +42,7 @@ def is_rich(record: Record) -> bool:
 
 def refuse_a_noisy_constant(record: Record, order: int | None) -> None:
     """For a record in which the inputs explain nothing."""
-    if (record.u_units.scale < STILL * np.abs(record.u_units.origin)).all():
+    if (record.u_units.scale < SETTINGS.input_jitter * np.abs(record.u_units.origin)).all():
         raise too_poor("the input is a constant with noise on it, and", 1, order or 1, 2 * (order or 1) + 1)
 
 
@@ -81,7 +71,7 @@ def _require_independence(record: Record) -> None:
     u = record.joined(record.u).T
     u = u - u.mean(axis=1, keepdims=True) * record.offset
     values = np.linalg.eigvalsh(u @ u.T)
-    rank = int(np.sum(values > TOGETHER**2 * values[-1]))
+    rank = int(np.sum(values > SETTINGS.collinearity**2 * values[-1]))
     if rank < record.inputs:
         raise LoopfoldError(
             f"the inputs move together: they have rank {rank}, and {record.inputs} inputs need "
@@ -99,7 +89,7 @@ def _rank(record: Record, index: int) -> int:
         return LAGS
     windows, y = _windows(record, index)
     directions, values, _ = np.linalg.svd(windows, full_matrices=False)
-    falls = (values[1:] <= GAP * values[:-1]) & (values[1:] <= MINOR * values[0])
+    falls = values[1:] <= np.minimum(SETTINGS.rank_gap * values[:-1], SETTINGS.minor_direction * values[0])
     for rank in np.flatnonzero(falls) + 1:
         minor = directions[:, rank:][:, values[rank:] > 1e-9 * values[0]]
         if not _answers(y - directions[:, :rank] @ (directions[:, :rank].T @ y), minor):

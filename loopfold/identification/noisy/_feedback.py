@@ -18,8 +18,6 @@ ONLY_THE_CONTROLLER = (
     "the input, or with the loop open. If the loop was open and the input acts at once, give a delay of 0."
 )
 
-_LAGS = 4
-"""The samples of its own past and of the outputs from which a controller may compute an input."""
 _ROWS = 4_000
 
 
@@ -48,9 +46,9 @@ class Feedback:
             return cls(closed=True)
         u, y = (side - side[..., :1] for side in (record.u, record.y))
         target, change = record.joined(u)[:, index], record.joined(np.diff(u, prepend=0))[:, index]
-        own = _past(record, u, range(1, _LAGS + 1))
+        own = _past(record, u, range(1, SETTINGS.controller_lags + 1))
         own = np.hstack([own, np.ones((len(own), 1)), record.joined(basis_for(record.width).regressors(u))])
-        now, past = record.joined(y), _past(record, y, range(1, _LAGS + 1))
+        now, past = record.joined(y), _past(record, y, range(1, SETTINGS.controller_lags + 1))
         level = record.joined(record.u)[:, index]
         unlimited = (level.min() < level) & (level < level.max())
         rows = np.flatnonzero((change != 0) & unlimited)
@@ -79,7 +77,9 @@ class Feedback:
         alone = left < SETTINGS.controller_only * np.linalg.norm(
             target - own @ np.linalg.lstsq(own, target)[0]
         )
-        answers = np.roll(weights[-_LAGS - 1 :], 1) * (closed and record.inputs == record.outputs == 1)
+        answers = np.roll(weights[-SETTINGS.controller_lags - 1 :], 1) * (
+            closed and record.inputs == record.outputs == 1
+        )
         first = answers[np.argmax(np.abs(answers) >= np.abs(answers).max() / 3)]
         return cls(closed, False, float(np.sign(first)), not lagged, bool(alone))
 

@@ -17,10 +17,6 @@ from loopfold.identification.noisy._noise import WHITE, Basis, NoiseModel, basis
 from loopfold.identification.noisy._record import Record, Start
 from loopfold.identification.noisy._settings import SETTINGS
 
-_SETTLED = 0.3
-"""A step that gains less than this in −2·log likelihood is the last."""
-_HOPE = 4
-"""A search may gain this many times what its linearisation foresees, and more at its start."""
 _RIDGE = 1e-13
 
 
@@ -199,17 +195,17 @@ def refine(fit: Fit, iterations: int, goal: float = np.inf) -> Fit:
     for iteration in range(iterations):
         local = Linearization.of(fit)
         foreseen = local.step(0) @ local.gradient + local.slack
-        if fit.deviance - _HOPE * (1 if iteration else _HOPE) * foreseen > goal:
+        if fit.deviance - SETTINGS.pruning_slack ** (1 if iteration else 2) * foreseen > goal:
             break
         while True:
             step = local.step(damping)
             trial = local.moved(step)
             if trial and trial.deviance < fit.deviance:
                 break
-            if (damping := max(8 * damping, 1e-2)) > 1e4 or step @ local.gradient < _SETTLED:
+            if (damping := max(8 * damping, 1e-2)) > 1e4 or step @ local.gradient < SETTINGS.tolerance:
                 return fit
         fit, gain, damping = trial, fit.deviance - trial.deviance, damping / 8
-        if gain < _SETTLED:
+        if gain < SETTINGS.tolerance:
             break
     return fit
 

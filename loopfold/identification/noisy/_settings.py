@@ -1,10 +1,36 @@
-"""Every tuned number of the estimator."""
+"""The estimator's tuned numbers. Starting guesses, and the shapes of single checks, stay with their code."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Settings:
+    # Spikes
+    median_window: int = 7
+    """A spike is a leap from the median of this many samples, so it is at most three wide."""
+    spike_share: float = 0.02
+    """The largest share of a channel's samples that may be spikes."""
+    spike_factor: float = 4.0
+    """How many times a spike exceeds every leap that is not rare. In white noise that is ten deviations."""
+    least_output_spike: float = 0.1
+    """In units of the channel's range."""
+    least_input_spike: float = 2.0
+    """It is larger, as a short pulse of input may well be meant."""
+    mending_slack: float = 1.1
+    """If the error grows by this factor without them, the leaps were the plant's own."""
+
+    # Persistency of excitation
+    spare_rank: int = 5
+    """The rank, beyond what exact data needs, that it takes to tell a plant from noise."""
+    rank_gap: float = 0.12
+    """A fall by this factor from one singular value to the next may part the signal from its noise, ..."""
+    minor_direction: float = 0.1
+    """... if all that follows is below this share of the largest."""
+    collinearity: float = 0.02
+    """Inputs move as one if what sets them apart is below this share of their movement."""
+    input_jitter: float = 0.05
+    """An input that varies by less than this share of its level, to no effect, is a noisy constant."""
+
     # Preparing the record
     search_samples: int = 2_000
     """A longer record is averaged or cut to this length for the choice of structure."""
@@ -26,6 +52,12 @@ class Settings:
     """As a share of the longest experiment."""
     iterations: int = 12
     """The most steps in refining one candidate."""
+    tolerance: float = 0.3
+    """A step that gains less than this in −2·log likelihood is the last."""
+    pruning_slack: float = 4.0
+    """A search may gain this many times what its linearisation foresees, and more at its start."""
+    samples_per_weight: int = 6
+    """This bounds the depth of the subspace method's regression."""
     noise_lags: int = 3
     """The latest samples, each of which has its own weight in the noise model."""
     noise_memory: float = 0.05
@@ -65,12 +97,16 @@ class Settings:
     alternatives: int = 24
     rival_margin: float = 1.6
     """Structures within this many parameters of the best one share the alternatives with it."""
+    pole_clearance: float = 0.25
+    """In a draw, each pole keeps at least this share of its distance from the unit circle."""
     inflation: float = 1.2
     """The covariance assumes that the structure is right, so deviations are widened by this factor."""
     loop_inflation: float = 1.6
     """The same under feedback, where an error in the noise model biases the plant too."""
 
     # Feedback
+    controller_lags: int = 4
+    """The samples of its own past and of the outputs from which a controller may compute an input."""
     feedback_gain: float = 0.8
     """The loop was closed if the outputs cut the error in predicting an input to this share."""
     controller_only: float = 0.03
@@ -83,6 +119,8 @@ class Settings:
     """A model may simulate with this many times the error of a plain fit, which bends to any drift."""
     drift: float = 0.15
     """The share of an output's spread above which a trend is reported."""
+    visible_energy: float = 25.0
+    """The energy, in variances of the noise, of a response that is seen five deviations clear of it."""
     uncertain: float = 0.2
     """The relative standard deviation above which a gain is reported as unknown."""
 

@@ -15,8 +15,6 @@ from loopfold.identification._hankel import windows
 from loopfold.identification.noisy._record import Record
 from loopfold.identification.noisy._settings import SETTINGS
 
-_SAMPLES_PER_WEIGHT = 6
-
 
 @dataclass(frozen=True, eq=False)
 class Subspace:
@@ -32,7 +30,7 @@ class Subspace:
         """With each input first held back by its dead time. None if the record is too short."""
         signals = [_aligned(u, y, waits) for u, y in record.runs() if u.shape[1] > max(waits)]
         channels, samples = record.inputs + record.outputs, sum(map(len, signals))
-        depth = min(SETTINGS.most_states, samples // (_SAMPLES_PER_WEIGHT * channels))
+        depth = min(SETTINGS.most_states, samples // (SETTINGS.samples_per_weight * channels))
         while depth > 1 and len(_stretches(signals, 2 * depth)) < samples / 2:
             depth -= 1
         if depth < 2:

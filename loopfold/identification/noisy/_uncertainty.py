@@ -11,7 +11,6 @@ from loopfold.identification.noisy._pem import Fit, Linearization, attempt
 from loopfold.identification.noisy._settings import SETTINGS
 
 _HALVINGS = 8
-_NEAREST = 0.25
 _VALUES, _SAMPLES = 50_000_000, 1_000_000
 """The matrix entries and samples that all draws together may take. Beyond that there are fewer."""
 
@@ -57,7 +56,8 @@ def _is_near(draw: Fit, centre: Fit, bound: float) -> bool:
     It may go only so far towards the unit circle, where the response changes without bound.
     """
     own, other = (np.sort(1 - np.abs(each.model.poles)) for each in (centre, draw))
-    return bool(draw.deviance < bound and (other * np.sign(own) >= _NEAREST * np.abs(own)).all())
+    is_clear = other * np.sign(own) >= SETTINGS.pole_clearance * np.abs(own)
+    return bool(draw.deviance < bound and is_clear.all())
 
 
 def _covariance_root(information: Array) -> Array:
