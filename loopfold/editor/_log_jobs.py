@@ -191,7 +191,7 @@ def _trial_panels(made: Design) -> Iterator[tuple[str, list[Keys]]]:
     stepped = int(np.argmax((set_points != set_points[0]).any(axis=1)))
     t = curves.dt * np.arange(len(set_points))
     tracking = slice(curves.disturbed), t - t[stepped]
-    rejecting = slice(curves.disturbed - 1, None), t - t[curves.disturbed]
+    rejecting = slice(curves.disturbed, None), t - t[curves.disturbed]
 
     def panel(phase: tuple[slice, Array], signals: Iterable[Array], held: bool = False) -> list[Keys]:
         part, times = phase

@@ -92,9 +92,9 @@ def design_plot(title: str, curves: Curves) -> Figure:
 def _trial(outputs: tuple[Axes, Axes], inputs: tuple[Axes, Axes], curves: Curves, channel: int) -> None:
     for name, run in curves.runs.items():
         r, u, y = run[:, :, channel]
-        before, after, look = slice(curves.disturbed), slice(curves.disturbed - 1, None), _look(name)
+        before, after, look = slice(curves.disturbed), slice(curves.disturbed, None), _look(name)
         if name not in _RIVALS:
-            _curve(outputs[0], curves.dt, r[before], color=MUTED, linestyle="--", linewidth=1)
+            _curve(outputs[0], curves.dt, r[before], color=MUTED, ls="--", lw=1, drawstyle="steps-post")
         _curve(outputs[0], curves.dt, y[before], **look)
         _curve(outputs[1], curves.dt, (y - r)[after], **look, label=name)
         for axes, part in zip(inputs, (u[before], u[after]), strict=True):
