@@ -190,8 +190,9 @@ def _trial_panels(made: Design) -> Iterator[tuple[str, list[Keys]]]:
     # Time counts from the step, so that the curves of two designs lie over each other.
     stepped = int(np.argmax((set_points != set_points[0]).any(axis=1)))
     t = curves.dt * np.arange(len(set_points))
-    tracking = slice(curves.disturbed), t - t[stepped]
-    rejecting = slice(curves.disturbed, None), t - t[curves.disturbed]
+    before, after = curves.phases
+    tracking = before, t - t[stepped]
+    rejecting = after, t - t[curves.disturbed]
 
     def panel(phase: tuple[slice, Array], signals: Iterable[Array], held: bool = False) -> list[Keys]:
         part, times = phase

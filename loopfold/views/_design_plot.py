@@ -48,6 +48,11 @@ class Curves(NamedTuple):
     replay: tuple[Array, Array, Array] | None
     """The log's set point and output, and the output that the design would have given."""
 
+    @property
+    def phases(self) -> tuple[slice, slice]:
+        """The samples of a run that answer the set-point steps, and those that answer the load."""
+        return slice(self.disturbed), slice(self.disturbed, None)
+
 
 def design_plot(title: str, curves: Curves) -> Figure:
     log, dt, count = curves.log, curves.dt, len(curves.log.output_names)
@@ -90,9 +95,10 @@ def design_plot(title: str, curves: Curves) -> Figure:
 
 
 def _trial(outputs: tuple[Axes, Axes], inputs: tuple[Axes, Axes], curves: Curves, channel: int) -> None:
+    before, after = curves.phases
     for name, run in curves.runs.items():
         r, u, y = run[:, :, channel]
-        before, after, look = slice(curves.disturbed), slice(curves.disturbed, None), _look(name)
+        look = _look(name)
         if name not in _RIVALS:
             _curve(outputs[0], curves.dt, r[before], color=MUTED, ls="--", lw=1, drawstyle="steps-post")
         _curve(outputs[0], curves.dt, y[before], **look)
