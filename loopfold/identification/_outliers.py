@@ -16,7 +16,6 @@ from loopfold.identification.noisy._settings import SETTINGS
 
 Side = Literal["u", "y"]
 
-LEAST: dict[Side, float] = {"y": SETTINGS.least_output_spike, "u": SETTINGS.least_input_spike}
 NIL = 1e-6
 """A record that is reproduced within this share of its range has nothing to mend."""
 LISTED = 5
@@ -26,9 +25,12 @@ def without_spikes(
     experiments: Experiments, exact: Callable[[], Behavior | None]
 ) -> tuple[Experiments, list[str]]:
     """The record with its spikes replaced, and a note on each channel that had any."""
+    if SETTINGS.spike_share * sum(map(len, experiments)) < 1:
+        return experiments, []
     notes: list[str] = []
-    for side in LEAST if SETTINGS.spike_share * sum(map(len, experiments)) >= 1 else ():
-        mended = _mended(experiments, side)
+    least: dict[Side, float] = {"y": SETTINGS.least_output_spike, "u": SETTINGS.least_input_spike}
+    for side in least:
+        mended = _mended(experiments, side, least[side])
         places = [*_changes(experiments, mended, side)]
         if places and not _reproduces(exact(), experiments, mended) and _are_idle(experiments, mended):
             experiments = mended
@@ -36,7 +38,7 @@ def without_spikes(
     return experiments, notes
 
 
-def _mended(experiments: Experiments, side: Side) -> Experiments:
+def _mended(experiments: Experiments, side: Side, least: float) -> Experiments:
     signals = [getattr(each, side) for each in experiments]
     raw = np.vstack(signals)
     medians = np.vstack([_running_median(each) for each in signals])
@@ -48,7 +50,7 @@ def _mended(experiments: Experiments, side: Side) -> Experiments:
     steep = np.quantile(np.abs(np.diff(medians, axis=0)), 1 - SETTINGS.spike_share, axis=0)
     usual = np.where(ends[:, np.newaxis], np.maximum(usual, steep), usual)
     extent = np.ptp(medians, axis=0)
-    wild = (leaps > np.maximum(SETTINGS.spike_factor * usual, LEAST[side] * extent)) & (extent > 0)
+    wild = (leaps > np.maximum(SETTINGS.spike_factor * usual, least * extent)) & (extent > 0)
     parts = np.split(np.where(wild, medians, raw), np.cumsum([len(each) for each in signals[:-1]], dtype=int))
     return tuple(
         Trajectory(**{"u": each.u, "y": each.y, side: part})

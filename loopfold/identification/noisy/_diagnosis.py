@@ -32,9 +32,8 @@ class Diagnosis:
         energy = np.sum(np.abs(np.fft.rfft(np.diff(whitened, prepend=0))) ** 2, axis=(0, 1))[1:]
         radians = 2 * np.pi * np.fft.rfftfreq(whitened.shape[-1])[1:]
         above = np.cumsum((2 * energy / whitened.shape[-1] / (2 * np.sin(radians / 2)) ** 2)[::-1])[::-1]
-        grid = np.geomspace(
-            1 / problem.record.width, radians[max(int(np.sum(above > SETTINGS.visible_energy)) - 1, 0)], 60
-        )
+        highest = radians[max(int(np.sum(above > SETTINGS.visible_energy)) - 1, 0)]
+        grid = np.geomspace(1 / problem.record.width, highest, 60)
         deviations = self._deviation(np.exp(1j * grid))
         centre = int(deviations.argmin())
         doubtful = np.flatnonzero(deviations > max(SETTINGS.uncertain, 1.5 * deviations[centre]))

@@ -77,9 +77,8 @@ class Feedback:
         alone = left < SETTINGS.controller_only * np.linalg.norm(
             target - own @ np.linalg.lstsq(own, target)[0]
         )
-        answers = np.roll(weights[-SETTINGS.controller_lags - 1 :], 1) * (
-            closed and record.inputs == record.outputs == 1
-        )
+        is_single_loop = closed and record.inputs == record.outputs == 1
+        answers = np.roll(weights[-SETTINGS.controller_lags - 1 :], 1) * is_single_loop
         first = answers[np.argmax(np.abs(answers) >= np.abs(answers).max() / 3)]
         return cls(closed, False, float(np.sign(first)), not lagged, bool(alone))
 
